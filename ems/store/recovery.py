@@ -31,7 +31,8 @@ def connect(path: Path, options: str) -> sqlite3.Connection:
         timeout=2,
         isolation_level=None,
         check_same_thread=False,
-        cached_statements=16,
+        # Each size of batch is a large statement of its own; keeping them fragments the heap.
+        cached_statements=0,
     )
     db.text_factory = lambda raw: raw.decode(errors="replace")
     return db
