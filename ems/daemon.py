@@ -1,6 +1,7 @@
 """Puts the controller, its store and its interfaces together, and takes them down safely."""
 
 import asyncio
+import logging
 import signal
 from collections.abc import Callable
 from contextlib import AsyncExitStack, closing, suppress
@@ -49,6 +50,8 @@ async def run_daemon(
             controller.listeners.append(lambda: on_cycle(controller))
         for serve in (serve_http, serve_mqtt, serve_modbus, serve_planner, serve_systemd):
             await stack.enter_async_context(serve(controller))
+        scheme = "https" if site.http.cert_file else "http"
+        logging.getLogger("ems").info("%s: %s://%s/", site.site.name, scheme, site.http.listen)
 
         cycles = asyncio.create_task(run_cycles(controller))
         numbers = [signal.SIGTERM, signal.SIGINT]

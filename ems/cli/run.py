@@ -42,8 +42,6 @@ def command(
         changes["control"] = {"cycle_s": duration_s("--cycle", cycle)}
     site = vary_site(load_site(site_file), **changes)
     _log_to_stderr()
-    scheme = "https" if site.http.cert_file else "http"
-    logging.getLogger("ems").info("%s: %s://%s/", site.site.name, scheme, site.http.listen)
     asyncio.run(run_daemon(site, observing=observe, clock_at=host_and_port("--clock", clock)))
 
 

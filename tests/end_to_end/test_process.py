@@ -10,7 +10,7 @@ from ems.store import Store
 from sim_plant.pacing import Pacer
 from tests.needs import EMS, ems, free_ports
 from tests.rig import NOON_S, Rig
-from tests.sites import live_changes, make_site
+from tests.sites import live_changes, make_site, write_site
 
 
 async def until(condition):
@@ -75,3 +75,14 @@ async def test_a_second_daemon_refuses_to_start(tmp_path, own_store):
         assert done.returncode == 2
         assert "another daemon already controls inverter" in done.stderr
         assert daemon.returncode is None
+
+
+async def test_a_second_daemon_is_refused_at_the_inverters_other_address(tmp_path):
+    async with daemon_at_work(tmp_path) as (rig, _):
+        (folder := tmp_path / "other").mkdir()
+        inverter = {"second_address": rig.site.devices["inverter"].address}
+        other = write_site(folder, **live_changes(devices={"inverter": inverter}))
+        done = await asyncio.to_thread(ems, "run", other, timeout=30)
+        assert done.returncode == 2
+        [message] = done.stderr.splitlines()
+        assert f"already controls inverter at {inverter['second_address']}" in message
