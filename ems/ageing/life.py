@@ -10,6 +10,11 @@ from typing import NamedTuple
 
 CLASSES = 10
 MAX_ROWS = 16
+DEFAULT_CYCLES = 6000.0
+DEFAULT_EXPONENT = -1.8
+DEFAULT_END_CAPACITY_PCT = 80.0
+DEFAULT_CALENDAR_YEARS = 12.0
+DEFAULT_GATE_PCT = 0.5
 # In floats 0.8 - 0.2 exceeds 0.6. A value this close to an edge counts as on it.
 _ROUNDING = 1e-9
 # Callers divide by the capacity.
@@ -66,14 +71,14 @@ def _interpolate(xs: tuple[float, ...], ys: tuple[float, ...], x: float) -> floa
 
 
 def make_life(
-    cycles: float = 6000,
-    exponent: float = -1.8,
+    cycles: float = DEFAULT_CYCLES,
+    exponent: float = DEFAULT_EXPONENT,
     table: Rows | None = None,
     class_sum: bool = False,
-    end_capacity_pct: float = 80,
+    end_capacity_pct: float = DEFAULT_END_CAPACITY_PCT,
     fade: Rows | None = None,
-    calendar_years: float = 12,
-    gate_pct: float = 0.5,
+    calendar_years: float = DEFAULT_CALENDAR_YEARS,
+    gate_pct: float = DEFAULT_GATE_PCT,
     initial_damage: float = 0,
 ) -> Life:
     """Check the settings; a ValueError starts with the name of the wrong one.

@@ -6,7 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from ems.ageing.health import health
-from ems.ageing.life import CLASSES, cycle_damage, make_life
+from ems.ageing.life import (
+    CLASSES,
+    DEFAULT_CALENDAR_YEARS,
+    DEFAULT_CYCLES,
+    DEFAULT_END_CAPACITY_PCT,
+    DEFAULT_EXPONENT,
+    DEFAULT_GATE_PCT,
+    cycle_damage,
+    make_life,
+)
 from ems.ageing.rainflow import new_counter
 from ems.cli.options import JsonOption
 from ems.cli.output import print_json, show_notes
@@ -23,20 +32,28 @@ def command(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A series with the columns time and soc_pct.")
     ],
-    gate_pct: Annotated[float, _option("PCT", "Reversals up to this size are noise.")] = 0.5,
-    cycles: Annotated[float, _option("N", "The life in full cycles.")] = 6000,
-    exponent: Annotated[float, _option("X", "Life at a depth is cycles * depth^X.")] = -1.8,
+    gate_pct: Annotated[
+        float, _option("PCT", "Reversals up to this size are noise.")
+    ] = DEFAULT_GATE_PCT,
+    cycles: Annotated[float, _option("N", "The life in full cycles.")] = DEFAULT_CYCLES,
+    exponent: Annotated[
+        float, _option("X", "Life at a depth is cycles * depth^X.")
+    ] = DEFAULT_EXPONENT,
     table: Annotated[
         str | None, _option("DEPTH:CYCLES,...", "The maker's curve instead: 50:9000,100:3000")
     ] = None,
     class_sum: Annotated[
         bool, typer.Option("--class-sum", help="Round each depth up to the next 10 %.")
     ] = False,
-    end_capacity_pct: Annotated[float, _option("PCT", "Capacity at the end of life.")] = 80,
+    end_capacity_pct: Annotated[
+        float, _option("PCT", "Capacity at the end of life.")
+    ] = DEFAULT_END_CAPACITY_PCT,
     fade: Annotated[
         str | None, _option("DAMAGE:CAPACITY,...", "A fade curve instead, in %: 10:95,100:80")
     ] = None,
-    calendar_years: Annotated[float, _option("YEARS", "The life without cycling.")] = 12,
+    calendar_years: Annotated[
+        float, _option("YEARS", "The life without cycling.")
+    ] = DEFAULT_CALENDAR_YEARS,
     initial_damage: Annotated[float, _option("SHARE", "Life used before the record, 0-1.")] = 0,
     as_json: JsonOption = False,
 ) -> None:

@@ -6,7 +6,15 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from ems.ageing.life import Life, make_life
+from ems.ageing.life import (
+    DEFAULT_CALENDAR_YEARS,
+    DEFAULT_CYCLES,
+    DEFAULT_END_CAPACITY_PCT,
+    DEFAULT_EXPONENT,
+    DEFAULT_GATE_PCT,
+    Life,
+    make_life,
+)
 from ems.config.section import Section, key
 
 Rows = list[Annotated[list[float], Field(min_length=2, max_length=2)]]
@@ -112,14 +120,14 @@ class Battery(Section):
 class Ageing(Section):
     """The cycle-life curve behind the health index and the price of wear."""
 
-    cycles: float = key(6000.0, "Full cycles to the end of life")
-    exponent: float = key(-1.8, "Cycles at a depth are `cycles * depth ** exponent`")
+    cycles: float = key(DEFAULT_CYCLES, "Full cycles to the end of life")
+    exponent: float = key(DEFAULT_EXPONENT, "Cycles at a depth are `cycles * depth ** exponent`")
     table: Rows | None = key(None, "The maker's rows of [depth in %, cycles], in place of both")
     class_sum: bool = key(False, "Book each cycle at the upper edge of its 10 % class")
-    end_capacity_pct: float = key(80.0, "Capacity left at the end of life")
+    end_capacity_pct: float = key(DEFAULT_END_CAPACITY_PCT, "Capacity left at the end of life")
     fade: Rows | None = key(None, "Rows of [damage in %, capacity in %], in place of a line")
-    calendar_years: float = key(12.0, "Calendar life")
-    gate_pct: float = key(0.5, "SOC movements up to this are noise")
+    calendar_years: float = key(DEFAULT_CALENDAR_YEARS, "Calendar life")
+    gate_pct: float = key(DEFAULT_GATE_PCT, "SOC movements up to this are noise")
     initial_damage: float = key(0.0, "Share of the cycle life already used, 0 to 1")
 
     _life: Life = PrivateAttr()
