@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,6 +33,23 @@ class History:
     @property
     def steps(self) -> int:
         return len(self.series) * self.axis.steps_per_row
+
+    @cached_property
+    def idle_peaks_kw(self) -> list[float]:
+        """The peak of each billing period without the battery."""
+        series, columns, axis = self.series, self.columns, self.axis
+        import_kw = np.broadcast_to(
+            np.maximum(columns.load_kw - columns.available_kw, 0), len(series)
+        )
+        span_s = max(series.step_s, 900.0)
+        first_s = series.start_s if series.step_s >= 900 else series.start_s // 900 * 900
+        edges_s = np.arange(first_s, series.end_s + span_s - 1e-3, span_s)
+        rows = (edges_s - series.start_s) / series.step_s
+        sums_kw = np.interp(rows, np.arange(len(series) + 1), np.append(0.0, np.cumsum(import_kw)))
+        periods = np.searchsorted(axis.period_starts_s, edges_s[:-1], "right") - 1
+        peaks_kw = np.zeros(len(axis.period_starts_s) - 1)
+        np.maximum.at(peaks_kw, periods, np.diff(sums_kw) * series.step_s / span_s)
+        return list(peaks_kw)
 
     def with_one_step_per_row(self) -> "History":
         axis = self.axis._replace(step_s=float(self.series.step_s), steps_per_row=1)

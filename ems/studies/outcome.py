@@ -113,7 +113,8 @@ def _uses(replay: Replay, peaks_kw: list[float]) -> dict[str, dict[str, float]]:
             uses[name] |= tallies(replay.stack[place], replay.state.memories[place].tolist())
             uses[name]["gain_eur"] += uses[name].get("revenue_eur", 0.0)
         if USES[name].holds_peak:
-            saved_eur = _demand_eur(replay, _idle_peaks_kw(replay)) - _demand_eur(replay, peaks_kw)
+            idle_eur = _demand_eur(replay, replay.history.idle_peaks_kw)
+            saved_eur = idle_eur - _demand_eur(replay, peaks_kw)
             uses[name]["demand_saved_eur"] = saved_eur
             uses[name]["gain_eur"] += saved_eur
     priority = replay.site.control.priority
@@ -125,21 +126,6 @@ def _peaks_kw(replay: Replay) -> list[float]:
     peaks_kw: list[float] = replay.state.peaks_kw.tolist()
     peaks_kw[-1] = max(peaks_kw[-1], float(replay.state.now[kernel.QUARTER_KWH]) * 4)
     return peaks_kw
-
-
-def _idle_peaks_kw(replay: Replay) -> list[float]:
-    """The peak of each billing period without the battery."""
-    series, columns, axis = replay.history.series, replay.history.columns, replay.history.axis
-    import_kw = np.broadcast_to(np.maximum(columns.load_kw - columns.available_kw, 0), len(series))
-    span_s = max(series.step_s, 900.0)
-    first_s = series.start_s if series.step_s >= 900 else series.start_s // 900 * 900
-    edges_s = np.arange(first_s, series.end_s + span_s - 1e-3, span_s)
-    rows = (edges_s - series.start_s) / series.step_s
-    sums_kw = np.interp(rows, np.arange(len(series) + 1), np.append(0.0, np.cumsum(import_kw)))
-    periods = np.searchsorted(axis.period_starts_s, edges_s[:-1], "right") - 1
-    peaks_kw = np.zeros(len(axis.period_starts_s) - 1)
-    np.maximum.at(peaks_kw, periods, np.diff(sums_kw) * series.step_s / span_s)
-    return list(peaks_kw)
 
 
 def _demand_eur(replay: Replay, peaks_kw: list[float]) -> float:
