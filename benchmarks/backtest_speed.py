@@ -3,7 +3,8 @@
     python -m benchmarks.backtest_speed
 
 It runs the park's year with three strategies, physics, books and rainflow. Rates are by CPU time,
-the mean of ten runs and twenty of the peer, taken by turns since a shared machine drifts.
+the mean of ten runs, twenty of the peer and five of ten years, taken by turns since a shared
+machine drifts.
 """
 
 import os
@@ -54,13 +55,14 @@ def main():
     whole = [*EMS, "backtest", SITE, "--series", YEAR, "--json"]
     measured(whole)
     whole_s = min(measured(whole)[1] for _ in range(3))
-    ones_s, peers_s = [], []
+    ones_s, tens_s, peers_s = [], [], []
     for _ in range(5):
         times_s, one_mib = years(1, 2)
         ones_s += times_s
         peers_s += simses_times_s(1, 86400, 4)
-    [ten_s], ten_mib = years(10, 1)
-    one_s = np.mean(ones_s)
+        times_s, ten_mib = years(10, 1)
+        tens_s += times_s
+    one_s, ten_s = np.mean(ones_s), np.mean(tens_s)
     ours, peer = 365 * 86400 / one_s, 86400 / np.mean(peers_s)
     inputs_mib = 9 * 35040 * 8 * 14 / 2**20  # nine more years of the columns and their layout
     rows = [

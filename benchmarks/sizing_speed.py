@@ -3,9 +3,10 @@
     python -m benchmarks.sizing_speed [--thin N]
 
 The park's three uses run on 11 powers by 3,123 capacities, as many as in Balischewski's wind
-study. It is the whole `ems size` command, timed by the wall clock on two cores and then on one,
-after a run that compiles. `--thin N` takes every Nth capacity for a quick look, and judges nothing.
-Exits with 1 if a target is missed or the two runs disagree.
+study. It is the whole `ems size` command, timed by the wall clock after a run that compiles.
+It runs on two cores both before and after the run on one, and the mean of the two counts.
+`--thin N` takes every Nth capacity for a quick look, and judges nothing.
+Exits with 1 if a target is missed or the runs disagree.
 """
 
 import argparse
@@ -46,20 +47,22 @@ def main():
     sized(2, 3)  # enough candidates to compile the loop for large runs
     # Half of the peer's years before and half after, as a shared machine's speed drifts.
     peer_s = sum(simses_times_s(900, STEPS, PEER_YEARS // 2))
-    runs = {2: sized(2, thin)}
+    runs = [(jobs, sized(jobs, thin)) for jobs in (2, 1, 2)]
     peer_s += sum(simses_times_s(900, STEPS, PEER_YEARS // 2))
-    runs[1] = sized(1, thin)
     print(f"{'':24}{'candidates':>11}{'wall s':>9}{'CPU s':>9}{'MiB':>6}")
     print(f"{f'simses, {PEER_YEARS} years':24}{'':11}{peer_s:9.1f}")
-    for jobs, (result, wall_s, cpu_s, mib) in runs.items():
+    for jobs, (result, wall_s, cpu_s, mib) in runs:
         name = f"ems size --jobs {jobs}"
         print(f"{name:24}{result['candidates']:11,}{wall_s:9.1f}{cpu_s:9.1f}{mib:6.0f}")
     if thin > 1:
         return True
-    (two, two_s, _, mib), (one, one_s, _, _) = runs.values()
+    (two, one, again), (before_s, one_s, after_s), _, mibs = zip(
+        *(run for _, run in runs), strict=True
+    )
+    two_s, mib = (before_s + after_s) / 2, max(mibs)
     checks = {
         f"{CANDIDATES:,} candidates, the same on one core and on two": (
-            one == two and two["candidates"] == CANDIDATES
+            one == two == again and two["candidates"] == CANDIDATES
         ),
         f"{two_s / peer_s:.2f} times the peer's time; at most 1": two_s <= peer_s,
         f"{mib:.0f} MiB; under {MOST_MIB}": mib < MOST_MIB,
