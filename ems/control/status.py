@@ -9,8 +9,6 @@ from ems.control.unit import BatteryUnit
 from ems.finite import finite
 from strategies import arbiter
 
-__all__ = ["stamp", "status"]
-
 
 def status(controller: Controller) -> dict[str, Any]:
     units = [_unit(unit) for unit in controller.units]

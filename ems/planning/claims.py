@@ -1,14 +1,12 @@
 """Asks the strategies above the plan what they would claim in the slots ahead."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
 from functools import cache
 from math import inf
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ems.billing import billing_period_s
+from ems.billing import billing_period_s, utc_offset_s
 from ems.config import Site
 from ems.config.models import battery_of
 from ems.config.site import build_stack
@@ -47,15 +45,12 @@ class HigherClaims:
             return
         battery, step_s = self._battery, self._step_s
         window_kwh = battery.soc_min * capacity_kwh, battery.soc_max * capacity_kwh
-        band, stored_kwh = (
-            Band(-battery.power_kw, battery.power_kw, *window_kwh),
-            sum(window_kwh) / 2,
-        )
-        local = datetime.fromtimestamp(time_s, ZoneInfo(self._site.site.timezone))
+        band = Band(-battery.power_kw, battery.power_kw, *window_kwh)
+        stored_kwh = sum(window_kwh) / 2
         steady = {
             "frequency_hz": _NOMINAL_HZ,
             "billing_period": billing_period_s(self._site, time_s)[0],
-            "utc_offset_s": (local.utcoffset() or timedelta()).total_seconds(),
+            "utc_offset_s": utc_offset_s(self._site, time_s),
         }
         orders = {name: given[name].tolist() for name in ("signal_kw", *AWARDS) if name in given}
         rows: list[tuple[float, ...]] = []

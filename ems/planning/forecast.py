@@ -4,12 +4,12 @@ Each takes the slots before `time_s`, in which NaN is a gap, and returns `count`
 on, led by its own view of the last past slot. `corrected` uses that to follow the present.
 """
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from functools import cache
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ems.billing import utc_offset_s
 from ems.config import Site
 from ems.planning.messages import PAST_DAYS
 from ems.planning.problem import Floats
@@ -22,7 +22,7 @@ _FADING_S = 2 * 3600
 
 class Forecaster:
     def __init__(self, site: Site, step_s: float) -> None:
-        self._place, self._step_s = site.site, step_s
+        self._site, self._place, self._step_s = site, site.site, step_s
         self._per_day = max(round(DAY_S / step_s), 1)
         self._day = cache(self._describe_day)
         self._holidays: object = ()
@@ -66,11 +66,10 @@ class Forecaster:
 
     def _describe_day(self, day: int) -> tuple[float, int]:
         """The clock's offset from UTC, and the weekday; a holiday is a Sunday."""
-        noon = datetime.fromtimestamp((day + 0.5) * DAY_S, UTC)
-        offset = noon.astimezone(ZoneInfo(self._place.timezone)).utcoffset() or timedelta()
-        today: date = noon.date()
+        noon_s = (day + 0.5) * DAY_S
+        today: date = datetime.fromtimestamp(noon_s, UTC).date()
         free = today in self._holidays  # type: ignore[operator]
-        return offset.total_seconds(), _SUNDAY if free else today.weekday()
+        return utc_offset_s(self._site, noon_s), _SUNDAY if free else today.weekday()
 
     def _clear_sky(self, times_s: Floats) -> Floats:
         """Haurwitz's irradiance on level ground, about 0 to 1. Never zero, for the sake of wind."""

@@ -5,8 +5,8 @@ from math import inf, isnan, nan
 from typing import Any
 
 from ems.billing import billing_period_s
+from ems.commands.slots import stamp
 from ems.control.controller import Controller, Cycle
-from ems.control.status import stamp
 from ems.planning.link import Worker, WorkFailed
 from ems.planning.messages import MEASURED, OUTSIDE, PAST_DAYS, Reply, Request
 from ems.sun import DAY_S

@@ -26,13 +26,14 @@ def site_settings(
 def pairs_of(table: BaseModel) -> Pairs:
     fields = type(table).model_fields
     return [
-        (f"{fields[key].description or label(key)} ({key})".replace("`", ""), _text(key, value))
+        (f"{fields[key].description or label(key)} ({key})".replace("`", ""), shown(key, value))
         for key, value in table
         if key not in _WITHOUT_EFFECT
     ]
 
 
-def _text(key: str, value: object) -> str:
+def shown(key: str, value: object) -> str:
+    """A setting as text, with the unit that its key ends in."""
     if value is None:
         return "not set"
     if isinstance(value, bool):

@@ -6,7 +6,7 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from ems.commands.request import Request
-from ems.control.status import stamp
+from ems.commands.slots import stamp
 from ems.interfaces.http import serve_http
 from tests.needs import program
 from tests.rig import NOON_S, running

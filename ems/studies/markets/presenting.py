@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any, Protocol
 
+from ems.reports.assumptions import shown
 from ems.reports.blocks import Assumptions, Document, Section
-from ems.reports.wording import label, label_and_unit, number
+from ems.reports.wording import label, number
 from ems.studies.markets.periods import Steps
 from ems.studies.markets.store import OWN
 from ems.studies.technologies import TECHNOLOGIES, Technology
@@ -42,17 +43,10 @@ def price_notes(kinds: Iterable[Technology]) -> list[str]:
 
 def document(title: str, method: str, result: Result, sections: Sequence[Section]) -> Document:
     groups = {
-        name if "-" in name else label(name): [_pair(*each) for each in settings.items()]
+        name if "-" in name else label(name): [
+            (key, shown(key, each)) for key, each in settings.items()
+        ]
         for name, settings in result.assumptions.items()
     }
     closing = Section("Assumptions", [Assumptions(groups, [method, *result.notes])])
     return Document(title, result.steps.text, [*sections, closing])
-
-
-def _pair(key: str, value: object) -> tuple[str, str]:
-    _, unit = label_and_unit(key)
-    if value is None:
-        return key, "not set"
-    if isinstance(value, bool):
-        return key, "yes" if value else "no"
-    return key, f"{value:,.10g} {unit}".rstrip() if isinstance(value, int | float) else str(value)
