@@ -51,9 +51,10 @@ class Alarms:
         logged = self._log(*line)
         if kind in ("alarm", "cleared", "state"):
             topic = "state" if kind == "state" else name
-            self._unlogged[topic] = line
             if logged:
-                del self._unlogged[topic]
+                self._unlogged.pop(topic, None)
+            else:
+                self._unlogged[topic] = line
 
     def catch_up(self) -> None:
         """Log how a flapping has ended, or the journal's last word could be "cleared"."""

@@ -46,7 +46,6 @@ class BatteryUnit:
         )
         # An order lasts for the age of the SOC behind it, two cycles, and then the timer.
         self._before_timer_s = self.bms.stale_s + 2 * site.control.cycle_s
-        self._lookahead_s = self._battery.lookahead_s
         self.ready = self.faulted = False
         self.low_kw = self.high_kw = self.setpoint_kw = 0.0
         self.soc = self.power_kw = nan
@@ -99,12 +98,12 @@ class BatteryUnit:
             # Some timers cannot be set, and run for longer than the site file asks.
             timer_s = inverter.get("revert_s", 0.0) if self.inverter.device.has_timer else 0.0
             timer_s = max(timer_s, self._site.control.timer_s)
-            self._lookahead_s = max(self._battery.lookahead_s, self._before_timer_s + timer_s)
+            lookahead_s = max(self._battery.lookahead_s, self._before_timer_s + timer_s)
             view = View(
                 time_s=now_s,
                 step_s=self._site.control.cycle_s,
                 battery=self._battery._replace(
-                    power_kw=self.rated_kw * share, lookahead_s=self._lookahead_s
+                    power_kw=self.rated_kw * share, lookahead_s=lookahead_s
                 ),
                 sun=Sun(nan, nan, nan),
                 inputs=Inputs(),
@@ -113,17 +112,21 @@ class BatteryUnit:
                 export_limit_kw=inf,
                 stored_kwh=self.soc * self.capacity_kwh,
                 capacity_kwh=self.capacity_kwh,
-                charge_limit_kw=self._lasting_kw(bms.get("charge_limit_kw"), 1 - self.soc),
-                discharge_limit_kw=self._lasting_kw(bms.get("discharge_limit_kw"), self.soc),
+                charge_limit_kw=self._lasting_kw(
+                    bms.get("charge_limit_kw"), 1 - self.soc, lookahead_s
+                ),
+                discharge_limit_kw=self._lasting_kw(
+                    bms.get("discharge_limit_kw"), self.soc, lookahead_s
+                ),
             )
             self.low_kw, self.high_kw, _, _ = protect(view)
 
-    def _lasting_kw(self, limit_kw: float | None, room: float) -> float:
+    def _lasting_kw(self, limit_kw: float | None, room: float, lookahead_s: float) -> float:
         """A BMS's limit tapers towards full and empty. This much holds until an order ends."""
         if limit_kw is None:
             return inf
         room_kwh = room * self.capacity_kwh
-        spent_kwh = limit_kw * self._lookahead_s / 3600
+        spent_kwh = limit_kw * lookahead_s / 3600
         return limit_kw * room_kwh / (room_kwh + spent_kwh) if spent_kwh > 0 else 0.0
 
     def _stops(self, source: Source, values: Values | None) -> bool:
