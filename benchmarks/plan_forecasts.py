@@ -7,15 +7,14 @@ Exits with 1 if either error of any series is above that of the peer.
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from ems.config import load_site
 from ems.planning.forecast import Forecaster
 from ems.series import read_series
+from tests.needs import ROOT
 
-ROOT = Path(__file__).resolve().parent.parent
 DATA = ROOT.parent / "shared" / "data"
 SIMBENCH = "load/simbench_commercial_2016_15min.csv.gz"
 SERIES = {

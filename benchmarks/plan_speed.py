@@ -9,17 +9,14 @@ schedule earns under 99.9 % of the peer's.
 
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
 from ems.planning.optimiser import optimise
 from ems.planning.problem import Outlook, simple_storage
 from ems.series import read_series
-
-ROOT = Path(__file__).resolve().parent.parent
-sys.path.insert(0, str(ROOT))
-from tests.planning import milp  # noqa: E402
+from tests.needs import ROOT
+from tests.planning import milp
 
 PRICES = ROOT.parent / "shared/data/prices/smard_da_2024_hourly_raw.csv.gz"
 STORAGE = simple_storage(2000, 1000, 1000, 0.95, 0.95)

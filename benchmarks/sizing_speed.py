@@ -15,19 +15,20 @@ import os
 import subprocess
 import sys
 import time
-from pathlib import Path
+from collections import namedtuple
 
 from benchmarks.simses_peer import simses_times_s
+from tests.needs import EMS, ROOT
 
-ROOT = Path(__file__).resolve().parent.parent
 SERIES = ROOT.parent / "shared/data/sites/park-2019.csv.gz"
 STEPS, PEER_YEARS, CANDIDATES = 35_040, 200, 34_353
 MOST_MIB, LEAST_SPEED_UP = 500, 1.7
 
+Run = namedtuple("Run", "jobs result wall_s cpu_s mib")
+
 
 def sized(jobs, thin):
-    """The result, the wall time, the CPU time and the most memory held."""
-    command = [sys.executable, "-m", "ems", "size", ROOT / "examples/park.toml", "--json"]
+    command = [*EMS, "size", ROOT / "examples/park.toml", "--json"]
     command += ["--series", SERIES, "--jobs", str(jobs)]
     command += ["--power", "100:600:50", "--capacity", f"200:3322:{thin}"]
     start_s = time.perf_counter()
@@ -35,7 +36,7 @@ def sized(jobs, thin):
         result = json.load(process.stdout)
         usage = os.wait4(process.pid, 0)[2]
     cpu_s = usage.ru_utime + usage.ru_stime
-    return result, time.perf_counter() - start_s, cpu_s, usage.ru_maxrss / 1024
+    return Run(jobs, result, time.perf_counter() - start_s, cpu_s, usage.ru_maxrss / 1024)
 
 
 def main():
@@ -47,22 +48,21 @@ def main():
     sized(2, 3)  # enough candidates to compile the loop for large runs
     # Half of the peer's years before and half after, as a shared machine's speed drifts.
     peer_s = sum(simses_times_s(900, STEPS, PEER_YEARS // 2))
-    runs = [(jobs, sized(jobs, thin)) for jobs in (2, 1, 2)]
+    runs = [sized(jobs, thin) for jobs in (2, 1, 2)]
     peer_s += sum(simses_times_s(900, STEPS, PEER_YEARS // 2))
     print(f"{'':24}{'candidates':>11}{'wall s':>9}{'CPU s':>9}{'MiB':>6}")
     print(f"{f'simses, {PEER_YEARS} years':24}{'':11}{peer_s:9.1f}")
-    for jobs, (result, wall_s, cpu_s, mib) in runs:
+    for jobs, result, wall_s, cpu_s, mib in runs:
         name = f"ems size --jobs {jobs}"
         print(f"{name:24}{result['candidates']:11,}{wall_s:9.1f}{cpu_s:9.1f}{mib:6.0f}")
     if thin > 1:
         return True
-    (two, one, again), (before_s, one_s, after_s), _, mibs = zip(
-        *(run for _, run in runs), strict=True
-    )
-    two_s, mib = (before_s + after_s) / 2, max(mibs)
+    before, one, after = runs
+    one_s, two_s = one.wall_s, (before.wall_s + after.wall_s) / 2
+    mib = max(run.mib for run in runs)
     checks = {
         f"{CANDIDATES:,} candidates, the same on one core and on two": (
-            one == two == again and two["candidates"] == CANDIDATES
+            before.result == one.result == after.result and one.result["candidates"] == CANDIDATES
         ),
         f"{two_s / peer_s:.2f} times the peer's time; at most 1": two_s <= peer_s,
         f"{mib:.0f} MiB; under {MOST_MIB}": mib < MOST_MIB,
