@@ -72,6 +72,7 @@ nav:
       - how-to/planning.md
   - Study a site:
       - how-to/files.md
+      - how-to/new-park.md
       - how-to/backtest.md
       - how-to/sizing.md
       - how-to/markets.md

@@ -21,7 +21,7 @@ _COMMANDS = {
     "statement": "plant.statement",
     "sim": "plant.sim",
     **{name: f"analysis.{name}" for name in ("backtest", "plan", "size", "ageing", "convert")},
-    "bids": "analysis.bids",
+    **{name: f"analysis.{name}" for name in ("bids", "pvgis")},
     "study": "",
 }
 _STUDIES = {

@@ -20,9 +20,12 @@ from ems.series.alignment import align
 from ems.series.columns.values import convert
 from ems.series.formats.registry import read_table
 from ems.series.intervals.from_samples import to_intervals
+from ems.series.intervals.modelled_year import laid_onto_others
 from ems.series.model import Floats, Series
+from ems.series.sample_label import labelled
 from ems.series.samples import to_samples
 from ems.series.tables.source import Source, parse_source
+from ems.series.tables.table import Table
 
 
 class ColumnSamples(NamedTuple):
@@ -42,8 +45,12 @@ def _within_memory(source: Source) -> Iterator[None]:
         ) from None
 
 
+def _table(given: str | Path | Table, source: Source) -> Table:
+    return labelled(given if isinstance(given, Table) else read_table(source))
+
+
 def read_series(
-    sources: Sequence[str | Path], timezone: str = "Europe/Berlin", beyond_s: float = 0.0
+    sources: Sequence[str | Path | Table], timezone: str = "Europe/Berlin", beyond_s: float = 0.0
 ) -> Series:
     """Line files up on one UTC axis. `timezone` is for stamps that name none.
 
@@ -51,13 +58,13 @@ def read_series(
     """
     if not sources:
         raise InputError("no time series given; name at least one file after --series")
-    parsed = [parse_source(source) for source in sources]
+    parsed = [each.source if isinstance(each, Table) else parse_source(each) for each in sources]
     columns = []
-    for source in parsed:
+    for given, source in zip(sources, parsed, strict=True):
         with _within_memory(source):
-            columns += to_intervals(to_samples(read_table(source), timezone))
+            columns += to_intervals(to_samples(_table(given, source), timezone))
     with _within_memory(min(columns, key=lambda each: each.step_ms).source):
-        series = align(columns, beyond_s)
+        series = align(laid_onto_others(columns), beyond_s)
     notes = [note for source in parsed for note in source.notes]
     files = {
         name: ", ".join(

@@ -9,6 +9,7 @@ from ems.series.catalogue import COLUMNS
 from ems.series.columns.counters import total_beside
 from ems.series.columns.limits import implied_limits, one_plant, wants_limit
 from ems.series.columns.matching import choose_columns
+from ems.series.columns.pv_models import with_model_conventions
 from ems.series.columns.row_filters import conflict, select_rows
 from ems.series.columns.tenders import with_tender_prices
 from ems.series.columns.values import SampleColumn, drop_markers, unit_of
@@ -32,6 +33,7 @@ class Samples(NamedTuple):
 
 
 def to_samples(table: Table, timezone: str) -> Samples:
+    table = with_model_conventions(table, timezone)
     table = with_tender_prices(select_rows(normalise(table)))
     if wants_limit(table):
         table = one_plant(table)

@@ -93,7 +93,7 @@ def test_a_day_of_utc_in_local_stamps_has_starts(read):
 def test_pvgis_is_in_watts_and_utc(read):
     rows = (f"20200601:{hour}10,2500.0,700.0,50.0" for hour in (10, 11, 12))
     series = read(["time,P,G(i),H_sun", *rows, "", "P: PV system power (W)"])
-    assert (series.start_s, series.columns["pv_kw"][0]) == (epoch("2020-06-01T10:10Z"), 2.5)
+    assert (series.start_s, series.columns["pv_kw"][0]) == (epoch("2020-06-01T10:00Z"), 2.5)
 
 
 @pytest.mark.parametrize(("header", "length"), [("Dauer (min)", "30"), ("Dauer", "00:30")])

@@ -7,6 +7,7 @@ import numpy as np
 from ems.series.catalogue import COLUMNS
 from ems.series.intervals.model import Intervals, check_steps, resample
 from ems.series.model import DAY_MS, HOUR_MS, Ints
+from ems.series.tables.source import Source
 from ems.series.time.zones import to_utc, to_wall
 
 _WEEK_MS = 7 * DAY_MS
@@ -46,22 +47,27 @@ def scale_to_yearly(profile: Intervals) -> Intervals:
     return profile._replace(values=profile.values * factor)
 
 
+def asked_year(source: Source) -> int | None:
+    year = source.number("year")
+    if year is not None and year not in range(1971, 2190):
+        raise source.error(f"year={source.get('year')} is not a year; write it like 2025")
+    return None if year is None else int(year)
+
+
 def shift_to_year(profile: Intervals, zone: tzinfo) -> Intervals:
     """Move by whole weeks, which keeps the weekdays."""
-    source, year = profile.source, profile.source.number("year")
+    source, year = profile.source, asked_year(profile.source)
     if year is None:
         return profile
-    if year not in range(1971, 2190):
-        raise source.error(f"year={source.get('year')} is not a year; write it like 2025")
     span_ms = profile.end_ms - profile.start_ms
     wall_ms = to_wall(profile.edges_ms[[0, -1]], zone)
     own_year = _date(int(wall_ms[0]) + min(span_ms, _YEAR_MS) // 2).year
-    years = int(year) - own_year
+    years = year - own_year
     if not years:
         return profile
-    weeks = round((date(int(year), 1, 1) - date(own_year, 1, 1)).days / 7)
+    weeks = round((date(year, 1, 1) - date(own_year, 1, 1)).days / 7)
     shift_ms = weeks * _WEEK_MS
-    source.note(f"{profile.column} moved by {weeks} weeks to {year:.0f}, keeping weekdays")
+    source.note(f"{profile.column} moved by {weeks} weeks to {year}, keeping weekdays")
     clock = zone if COLUMNS[profile.column].follows_clock else UTC
     if profile.events:
         edges_ms = to_utc(to_wall(profile.edges_ms, clock) + shift_ms, clock).ms

@@ -6,9 +6,10 @@ from ems.series.catalogue import COLUMNS
 from ems.series.columns.counters import is_counter, steps_of, stray_readings
 from ems.series.columns.row_filters import conflict
 from ems.series.columns.values import SampleColumn, convert
-from ems.series.intervals.borrowed_profile import scale_to_peak, scale_to_yearly, shift_to_year
+from ems.series.intervals.borrowed_profile import scale_to_peak, scale_to_yearly
 from ems.series.intervals.gaps import WithGaps, close_gaps
 from ems.series.intervals.model import Intervals
+from ems.series.intervals.modelled_year import in_asked_year
 from ems.series.model import DAY_MS, HOUR_MS, Flags, Ints
 from ems.series.samples import Samples
 from ems.series.time.steps import duration, ends_ms, snap, steps_ms
@@ -31,7 +32,7 @@ def to_intervals(samples: Samples) -> list[Intervals]:
             columns.append(part)
     if len(columns) > 1 and columns[0].column == columns[1].column:
         columns = [_sum(columns)]
-    return [scale_to_peak(scale_to_yearly(shift_to_year(each, timeline.zone))) for each in columns]
+    return [scale_to_peak(scale_to_yearly(in_asked_year(each, timeline.zone))) for each in columns]
 
 
 def _from_events(samples: Samples, end_ms: Ints) -> Intervals:

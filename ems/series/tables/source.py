@@ -48,6 +48,8 @@ class Source:
     options: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     row_word: str = "line"
+    pv_model: str = ""  # the program that calculated its values, if they are not measured
+    centred: bool = False  # its stamps mark the middle of each interval
 
     def __post_init__(self) -> None:
         for key, value in self.options:

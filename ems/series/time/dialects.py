@@ -10,12 +10,8 @@ from ems.series.tables.cells import Cells, examples, text
 from ems.series.tables.table import Table
 from ems.series.time.stamps import is_clock, is_dated
 
-_PVGIS = {"time": "time (UTC)", "P": "PV power P [W]"}
-
 
 def normalise(table: Table) -> Table:
-    if "H_sun" in table.headers:  # PVGIS explains its columns only in the footer
-        table = replace(table, headers=[_PVGIS.get(header, header) for header in table.headers])
     if not _has_dates(table):
         table = _join(table, ("year|jahr", "month|monat", "day|tag"), "date", b"-")
     table = _join(table, ("hour|stunde", "minute"), "time of day", b":")
