@@ -30,6 +30,9 @@ _CALL = re.compile(
     rf"(?:\s*,\s*\{{?\s*context\s*[:=]\s*({_STRING}))?"
 )
 _ELEMENT = re.compile(r"<[^<>]*\sdata-text(?=[\s>])[^<>]*>([^<]*)")
+_ATTRIBUTE = re.compile(
+    r'\s(?:aria-label|placeholder)="([^"]+)"'
+)  # the operator's page swaps these
 
 
 def marked() -> dict[str, list[Message]]:
@@ -55,6 +58,8 @@ def messages_in(name: str, source: str) -> Iterator[Message]:
         yield Message(single or one, many, context)
     if name.endswith(".html"):
         yield from (Message(" ".join(html.unescape(x).split())) for x in _ELEMENT.findall(source))
+    if name.endswith("static/index.html"):
+        yield from (Message(html.unescape(each)) for each in _ATTRIBUTE.findall(source))
 
 
 def _in_python(name: str, source: str) -> Iterator[Message]:

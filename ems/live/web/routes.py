@@ -11,21 +11,25 @@ from aiohttp import web
 from ems.live.cycle.controller import Controller
 from ems.live.cycle.status import status
 from ems.live.statements import STATEMENTS
+from ems.live.web.language import words_module
 from ems.live.web.wording import sentence, title
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
-FILES = {
+_STATIC = {
     "/" if file.name == "index.html" else f"/page/{file.name}": (file, kind)
     for folder in (files("ems.live.web") / "static", files("ems.base.assets") / "uplot")
     for file in folder.iterdir()
     if (kind := _TYPES.get(file.name.rpartition(".")[2]))
 }
+_WORDS = "/page/words.js"
+FILES = {*_STATIC, _WORDS}
 
 
 def add_page(app: web.Application, controller: Controller) -> None:
     """All that lies under /page/ is private to the page and may change with any release."""
-    for path, (file, kind) in FILES.items():
+    for path, (file, kind) in _STATIC.items():
         app.router.add_get(path, _constant(file.read_bytes(), kind))
+    app.router.add_get(_WORDS, _constant(words_module(), _TYPES["js"]))
     app.router.add_get("/page/now", _Now(controller).serve)
 
 

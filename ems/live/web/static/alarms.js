@@ -2,6 +2,7 @@
 
 import { byId, fill, make } from "./dom.js";
 import { seconds, when, words } from "./format.js";
+import { _ } from "./language.js";
 import { command, failure } from "./operator.js";
 import { dismiss, tell } from "./outcome.js";
 
@@ -9,16 +10,16 @@ export const SEVERITY_TONES = { critical: "bad", warning: "warn", info: "info" }
 let rows = new Map(); // each row lasts as long as its alarm, so that the focus stays on its button
 
 async function acknowledge({ kind, subject, since }) {
-  const reply = await command("api/v1/alarms/acknowledge", { kind, subject, since }, "Acknowledge now");
+  const reply = await command("api/v1/alarms/acknowledge", { kind, subject, since }, _("Acknowledge now"));
   if (!reply) return;
-  const problem = failure("The acknowledgement", reply);
+  const problem = failure(_("The acknowledgement"), reply);
   if (problem) tell("bad acknowledgement", problem);
-  else if (!reply.body.saved) tell("bad acknowledgement", "The alarm is acknowledged, but that was not saved.");
+  else if (!reply.body.saved) tell("bad acknowledgement", _("The alarm is acknowledged, but that was not saved."));
   else if (byId("outcome").classList.contains("acknowledgement")) dismiss();
 }
 
 function newRow(alarm) {
-  const button = make("button", "action", "Acknowledge");
+  const button = make("button", "action", _("Acknowledge"));
   button.setAttribute("aria-label", `Acknowledge ${words(alarm.kind)} ${alarm.subject}`.trim());
   button.addEventListener("click", () => acknowledge(alarm));
   return make("li", "", make("div", "text"), button);

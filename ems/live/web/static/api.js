@@ -1,5 +1,6 @@
 // Every request to the daemon. A reply is { status, headers, body }; status 0 means no answer.
 
+import { language } from "./language.js";
 import { token } from "./token.js";
 
 const POST_PATIENCE_S = 10;
@@ -12,8 +13,9 @@ const bearer = (secret) =>
 
 async function send(path, options, patience_s, abort, as = "json") {
   const timer = setTimeout(() => abort.abort(), 1000 * patience_s);
+  const headers = { ...options.headers, "X-Page-Language": language };
   try {
-    const reply = await fetch(path, { ...options, signal: abort.signal });
+    const reply = await fetch(path, { ...options, headers, signal: abort.signal });
     const body = await (reply.ok ? reply[as]() : reply.json().catch(() => null));
     return { status: reply.status, headers: reply.headers, body };
   } catch {

@@ -5,26 +5,30 @@ import { byId, figure, fill, make, styled } from "./dom.js";
 import {
   duration, energy, HOUR, moment, money, number, percent, power, seconds, tally, when, withUnit, words,
 } from "./format.js";
+import { _ } from "./language.js";
 
 const BOOKED = ["charged_kwh", "discharged_kwh", "gain_eur"];
 const YEAR_S = 365 * 86400;
-const ROLES = { bms: "BMS", pv_meter: "PV meter" };
+const ROLES = {
+  inverter: _("Inverter"), bms: "BMS", grid_meter: _("Grid meter"), pv_meter: _("PV meter"),
+  park_controller: _("Park controller"), control_box: _("Control box"),
+};
 const TONES = {
   alarm: "warn", cleared: "good", switching: "info", trip_reset: "info",
   followed: "good", cut: "warn", refused: "bad",
 };
 const FLAGS = {
-  starting: "Starting", standby: "Standby", tripped: "Tripped", alarm: "Alarm", warning: "Warning",
-  local: "Under local control", shutdown: "Shut down by hand", grid_fault: "Grid outage",
-  disconnected: "Disconnected", hot: "Hot", cold: "Cold", no_charge: "No charging",
-  no_discharge: "No discharging", stop_request: "Asks for a stop",
+  starting: _("Starting"), standby: _("Standby"), tripped: _("Tripped"), alarm: _("Alarm"), warning: _("Warning"),
+  local: _("Under local control"), shutdown: _("Shut down by hand"), grid_fault: _("Grid outage"),
+  disconnected: _("Disconnected"), hot: _("Hot"), cold: _("Cold"), no_charge: _("No charging"),
+  no_discharge: _("No discharging"), stop_request: _("Asks for a stop"),
 };
 const INPUTS = { signal_kw: "Signal", manual_kw: "Manual", limit_pct: "Feed-in limit" };
 
 export function showOrders({ status }, now_s) {
   const item = ({ id, input, source, received, valid_until, outcome, reason, asked, ended }) => {
     const [name, value] = tally(input, asked);
-    const until = valid_until ? `until ${when(seconds(valid_until), now_s)}` : "in force";
+    const until = valid_until ? `until ${when(seconds(valid_until), now_s)}` : _("in force");
     const tone = !ended || ended === outcome ? TONES[outcome] : null;
     const notes = [id, `from ${source} at ${when(seconds(received), now_s)}`, reason];
     return make(
@@ -60,14 +64,14 @@ export function showBooks({ status, titles }) {
     }
   }
   const sum = (key) => Object.values(status.uses).reduce((total, use) => total + use[key], 0);
-  fill("uses", ...rows, line("sum", "Total", ...BOOKED.map(sum)));
+  fill("uses", ...rows, line("sum", _("Total"), ...BOOKED.map(sum)));
   const { captured_kwh, curtailed_kwh, export_kwh, import_kwh } = status.totals;
   fill(
     "totals",
-    figure("Captured", energy(captured_kwh)),
-    figure("Curtailed", energy(curtailed_kwh)),
-    figure("Fed in", energy(export_kwh)),
-    figure("Imported", energy(import_kwh)),
+    figure(_("Captured"), energy(captured_kwh)),
+    figure(_("Curtailed"), energy(curtailed_kwh)),
+    figure(_("Fed in"), energy(export_kwh)),
+    figure(_("Imported"), energy(import_kwh)),
   );
 }
 
@@ -81,16 +85,17 @@ function histogram(counts) {
   return make("ol", "histogram", ...counts.map(column));
 }
 
-const LIMITS = { age: "by age", cycles: "by cycles", capacity: "by capacity" };
-const WARRANTY = { kept: "Kept", at_risk: "At risk at this pace", exceeded: "Exceeded", ended: "Ended" };
+const LIMITS = { age: _("by age"), cycles: _("by cycles"), capacity: _("by capacity") };
+const WARRANTY = { kept: _("Kept"), at_risk: _("At risk at this pace"), exceeded: _("Exceeded"), ended: _("Ended") };
 
 function warrantyFigures(terms, month) {
-  const outOf = (used, limit, format) => (limit == null ? format(used) : `${format(used)} of ${format(limit)}`);
+  const outOf = (used, limit, format) =>
+    (limit == null ? format(used) : _("{used} of {limit}", { used: format(used), limit: format(limit) }));
   return make(
     "dl", "figures",
-    figure(terms.years_left ? `Warranty to ${month(terms.years_left)}` : "Warranty", WARRANTY[terms.state]),
-    figure("Cycles this year", outOf(terms.cycles_this_year, terms.cycles_per_year, number)),
-    figure("Discharged", outOf(terms.discharged_kwh, terms.throughput_kwh, energy)),
+    figure(terms.years_left ? _("Warranty to {month}", { month: month(terms.years_left) }) : _("Warranty"), WARRANTY[terms.state]),
+    figure(_("Cycles this year"), outOf(terms.cycles_this_year, terms.cycles_per_year, number)),
+    figure(_("Discharged"), outOf(terms.discharged_kwh, terms.throughput_kwh, energy)),
   );
 }
 
@@ -99,36 +104,36 @@ export function showHealth({ status }, now_s) {
   const share = (pct, unknown) => (pct == null ? unknown : percent(pct, 1));
   const article = ({ name, health, bms_soh_pct, measured_capacity_pct, warranty }) => {
     const years = health.remaining_years;
-    const end = years == null ? "Too early to say"
-      : years === 0 ? "Reached"
+    const end = years == null ? _("Too early to say")
+      : years === 0 ? _("Reached")
       : `${month(years)}, ${LIMITS[health.limited_by]}`;
     return make(
       "article", "",
       status.units.length > 1 && make("h3", "", name),
-      make("div", "row", make("span", "", "Health index"), make("strong", "big", number(health.soh_index, 4))),
+      make("div", "row", make("span", "", _("Health index")), make("strong", "big", number(health.soh_index, 4))),
       make(
         "dl", "figures",
-        figure("Capacity, modelled", percent(health.capacity_pct, 1)),
-        figure("By the BMS", share(bms_soh_pct, "Not reported")),
-        figure("Measured", share(measured_capacity_pct, "Not yet")),
+        figure(_("Capacity, modelled"), percent(health.capacity_pct, 1)),
+        figure(_("By the BMS"), share(bms_soh_pct, _("Not reported"))),
+        figure(_("Measured"), share(measured_capacity_pct, _("Not yet"))),
       ),
       make(
         "dl", "figures",
-        figure("Full cycles", number(health.full_cycles, 1)),
-        figure("Projected end of life", end),
+        figure(_("Full cycles"), number(health.full_cycles, 1)),
+        figure(_("Projected end of life"), end),
       ),
       warranty && warrantyFigures(warranty, month),
       histogram(health.histogram),
-      make("p", "note", "Cycles by depth, in % of capacity"),
+      make("p", "note", _("Cycles by depth, in % of capacity")),
     );
   };
   fill("health", ...status.units.map(article));
 }
 
 function reading({ role, up, values, age_s }) {
-  if (!up) return age_s == null ? "Lost" : `Lost for ${duration(age_s)}`;
-  if (role === "park_controller") return `Limit ${percent(values.limit_pct)}`;
-  if (role === "control_box") return values.dimmed ? "Dimmed" : "Not dimmed";
+  if (!up) return age_s == null ? _("Lost") : _("Lost for {time}", { time: duration(age_s) });
+  if (role === "park_controller") return _("Limit {share}", { share: percent(values.limit_pct) });
+  if (role === "control_box") return values.dimmed ? _("Dimmed") : _("Not dimmed");
   if (role !== "bms") return power(values.power_kw);
   const heat = values.temperature_c == null ? "" : ` · ${withUnit(values.temperature_c, "°C")}`;
   return percent(values.soc_pct) + heat;
@@ -137,11 +142,11 @@ function reading({ role, up, values, age_s }) {
 function flags({ role, values }) {
   const { running, starting, standby, temperature_c, coldest_c, reactive_kvar, operator_limit_pct } = values;
   return [
-    running === 0 && !starting && !standby && (role === "bms" ? "Not connected" : "Not running"),
+    running === 0 && !starting && !standby && (role === "bms" ? _("Not connected") : _("Not running")),
     ...Object.keys(FLAGS).map((flag) => values[flag] && FLAGS[flag]),
-    coldest_c != null && coldest_c !== temperature_c && `Coldest cell ${withUnit(coldest_c, "°C")}`,
+    coldest_c != null && coldest_c !== temperature_c && _("Coldest cell {heat}", { heat: withUnit(coldest_c, "°C") }),
     role === "inverter" && Math.abs(reactive_kvar) >= 1 && withUnit(reactive_kvar, "kvar"),
-    operator_limit_pct < 100 && `Grid operator's limit ${percent(operator_limit_pct)}`,
+    operator_limit_pct < 100 && _("Grid operator's limit {share}", { share: percent(operator_limit_pct) }),
   ].filter(Boolean).join(" · ");
 }
 
@@ -151,11 +156,11 @@ function telecontrol({ up, since, peers, problem }) {
     "li", "",
     make("i", `dot ${up ? "good" : "bad"}`),
     make(
-      "span", "text", "Grid operator ",
-      make("span", "note", ["IEC 104", ...new Set(peers), `since ${from}`].join(" · ")),
+      "span", "text", `${_("Grid operator")} `,
+      make("span", "note", ["IEC 104", ...new Set(peers), _("since {time}", { time: from })].join(" · ")),
       !up && problem && make("span", "problem", problem),
     ),
-    make("span", "aside", up ? "Connected" : "Not connected"),
+    make("span", "aside", up ? _("Connected") : _("Not connected")),
   );
 }
 
@@ -164,7 +169,7 @@ export function showDevices({ status }) {
     // The worst alarm comes first, and a subject may name a part, as in "grid.reactive".
     const alarm = status.alarms.find(({ subject }) => `${subject}.`.startsWith(`${device.name}.`));
     const notes = flags(device);
-    const failed = device.errors ? ` · ${number(device.errors)} missed` : "";
+    const failed = device.errors ? ` · ${_("{count} missed", { count: number(device.errors) })}` : "";
     return make(
       "li", "",
       make("i", `dot ${!device.up ? "bad" : alarm ? SEVERITY_TONES[alarm.severity] : "good"}`),
@@ -179,7 +184,8 @@ export function showDevices({ status }) {
   };
   fill("devices", ...status.devices.map(item), status.links.iec104 && telecontrol(status.links.iec104));
   const took = withUnit(status.latency_s && 1000 * status.latency_s, "ms");
-  fill("loop", `${number(status.cycles)} control cycles, ${number(status.missed_cycles)} missed. The last took ${took}.`);
+  const [count, missed] = [number(status.cycles), number(status.missed_cycles)];
+  fill("loop", _("{count} control cycles, {missed} missed. The last took {took}.", { count, missed, took }));
 }
 
 export function showEvents(events, now_s) {
@@ -192,6 +198,6 @@ export function showEvents(events, now_s) {
       make("span", "aside note", when(time_s, now_s)),
     );
   };
-  const none = events ? "Nothing has happened yet." : "The events could not be read.";
+  const none = events ? _("Nothing has happened yet.") : _("The events could not be read.");
   fill("events", ...(events?.length ? events.map(item) : [make("li", "note", none)]));
 }

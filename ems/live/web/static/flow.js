@@ -2,6 +2,7 @@
 
 import { byId, figure, fill } from "./dom.js";
 import { percent, power, withUnit } from "./format.js";
+import { _ } from "./language.js";
 
 const negated = (kw) => (kw == null ? null : -kw);
 
@@ -23,10 +24,10 @@ export function showFlow({ status, plant }) {
 
   const cut_kw = status.generation_kw == null ? 0 : status.available_kw - status.generation_kw;
   const cut = status.limit_pct < 100 && cut_kw > most_kw / 200;
-  branch("generation", status.generation_kw, cut ? `${power(cut_kw)} curtailed` : "Generation");
-  branch("load", negated(status.load_kw), "Site demand");
-  branch("battery", status.battery_kw, "Battery", "Discharging", "Charging");
-  branch("grid", status.grid_kw, "Grid", "Import", "Feed-in");
+  branch("generation", status.generation_kw, cut ? _("{power} curtailed", { power: power(cut_kw) }) : _("Generation"));
+  branch("load", negated(status.load_kw), _("Site demand"));
+  branch("battery", status.battery_kw, _("Battery"), _("Discharging"), _("Charging"));
+  branch("grid", status.grid_kw, _("Grid"), _("Import"), _("Feed-in"));
 
   const soc_pct = Math.min(Math.max(status.soc_pct, 0), 100);
   fill("soc", percent(status.soc_pct, 1));
@@ -36,8 +37,8 @@ export function showFlow({ status, plant }) {
   byId("soc-max").style.left = `${plant.soc_max_pct}%`;
   fill(
     "conditions",
-    figure("Feed-in limit", status.limit_pct >= 100 ? "None" : percent(status.limit_pct)),
-    figure("Marketer", status.signal_kw == null ? "No signal" : power(status.signal_kw)),
-    figure("Frequency", withUnit(status.frequency_hz, "Hz", 2)),
+    figure(_("Feed-in limit"), status.limit_pct >= 100 ? _("None") : percent(status.limit_pct)),
+    figure(_("Marketer"), status.signal_kw == null ? _("No signal") : power(status.signal_kw)),
+    figure(_("Frequency"), withUnit(status.frequency_hz, "Hz", 2)),
   );
 }

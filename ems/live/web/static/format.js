@@ -1,5 +1,7 @@
 // Numbers and times as the page writes them. What is unknown is a dash, never a zero.
 
+import { _, locale } from "./language.js";
+
 export const UNKNOWN = "–";
 const UNITS = [
   ["_eur_mwh", "€/MWh"], ["_eur_kw", "€/kW"], ["_kvarh", "kvarh"], ["_kvar", "kvar"],
@@ -11,7 +13,7 @@ export function number(value, digits = 0) {
   if (value == null) return UNKNOWN;
   const rounded = Number(value.toFixed(digits)) + 0;
   const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-  return rounded.toLocaleString("en", options).replace("-", "−");
+  return rounded.toLocaleString(locale, options).replace("-", "−");
 }
 
 export const withUnit = (value, unit, digits = 0) =>
@@ -34,7 +36,7 @@ export const words = (key) =>
 export function duration(seconds) {
   if (seconds < 120) return withUnit(seconds, "s");
   if (seconds < 7200) return withUnit(seconds / 60, "min");
-  return seconds < 172800 ? withUnit(seconds / 3600, "h") : withUnit(seconds / 86400, "days");
+  return seconds < 172800 ? withUnit(seconds / 3600, "h") : withUnit(seconds / 86400, _("days"));
 }
 
 // A figure whose key ends in its unit, as [name, value].
@@ -60,9 +62,12 @@ export function setZone(name) {
 export function moment(time_s, parts) {
   const options = { timeZone: zone, hourCycle: "h23", ...parts };
   const key = JSON.stringify(options);
-  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat("en-GB", options));
+  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat(locale, options));
   return formats.get(key).format(time_s * 1000);
 }
+
+// As 2025-05-15, in any language.
+export const isoDay = (time_s) => new Date(time_s * 1000).toLocaleDateString("sv", { timeZone: zone });
 
 export const HOUR = { hour: "2-digit", minute: "2-digit" };
 export const DAY = { day: "numeric", month: "short" };

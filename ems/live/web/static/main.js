@@ -5,8 +5,9 @@ import { read } from "./api.js";
 import { showBooks, showDevices, showEvents, showHealth, showOrders } from "./cards.js";
 import { byId, fill, make } from "./dom.js";
 import { showFlow } from "./flow.js";
-import { DAY, duration, HOUR, moment, seconds, setZone, words, zone } from "./format.js";
+import { DAY, duration, HOUR, moment, seconds, setZone, zone } from "./format.js";
 import { History } from "./history.js";
+import { _ } from "./language.js";
 import { showMarkets } from "./markets.js";
 import { reviewOutcome } from "./outcome.js";
 import { showPlan } from "./plan.js";
@@ -20,7 +21,11 @@ const POLL_MS = 1000;
 const LOCKED_POLL_MS = 60_000; // each refusal is counted in the audit trail
 const EVENTS_MS = 5000;
 const PATIENCE_S = 4;
-const TONES = { running: "good", degraded: "warn", safe: "bad", fault: "bad", stopped: "halt", stale: "bad" };
+const STATES = {
+  connecting: [_("Connecting"), ""], locked: [_("Locked"), ""], stale: [_("Stale"), "bad"], starting: [_("Starting"), ""],
+  running: [_("Running"), "good"], degraded: [_("Degraded"), "warn"], safe: [_("Held at zero"), "bad"],
+  fault: [_("Fault"), "bad"], stopped: [_("Stopped"), "halt"],
+};
 
 let latest = null;
 let charts = null;
@@ -42,13 +47,14 @@ function showFreshness() {
   document.body.classList.toggle("stale", stale);
   byId("stale").hidden = !stale;
   if (stale) {
-    const cause = answered && latest ? "The controller has stopped cycling." : "The controller does not answer.";
-    fill("stale", status ? `${cause} These figures are ${duration(age_s)} old.` : cause);
+    const cause = answered && latest ? _("The controller has stopped cycling.") : _("The controller does not answer.");
+    fill("stale", status ? `${cause} ${_("These figures are {age} old.", { age: duration(age_s) })}` : cause);
   }
   const state = locked ? "locked" : stale ? "stale" : (status?.state ?? "connecting");
-  fill("state", words(state));
-  byId("state").className = `pill ${TONES[state] ?? ""}`;
-  if (status) document.title = `${status.site}: ${state} · Pagoda EMS`;
+  const [label, tone] = STATES[state];
+  fill("state", label);
+  byId("state").className = `pill ${tone}`;
+  if (status) document.title = `${status.site}: ${label} · Pagoda EMS`;
   return stale;
 }
 
@@ -57,7 +63,7 @@ function show(now) {
   if (!charts) setZone(plant.timezone);
   document.body.classList.remove("waiting");
   fill("site", status.site);
-  fill("zone", `Times are those of the site (${zone})`);
+  fill("zone", _("Times are those of the site ({zone})", { zone }));
   fill("sentence", now.sentence);
   byId("observing").hidden = !status.observing;
   showStop(status.stop);

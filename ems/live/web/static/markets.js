@@ -2,11 +2,12 @@
 
 import { byId, fill, make, styled } from "./dom.js";
 import { DAY, HOUR, moment, money, number, power, seconds, when } from "./format.js";
+import { _ } from "./language.js";
 
-const MARKETS = { fcr: "FCR", afrr: "aFRR", day_ahead: "Day-ahead", intraday: "Intraday" };
+const MARKETS = { fcr: "FCR", afrr: "aFRR", day_ahead: _("Day-ahead"), intraday: "Intraday" };
 const STATES = {
-  waiting: ["No bids yet", ""], offered: ["Offered", "info"], closed: ["Awaiting result", "info"],
-  awarded: ["Awarded", "good"], overdue: ["No result", "bad"], no_bid: ["No bid", ""], missed: ["Missed", "warn"],
+  waiting: [_("No bids yet"), ""], offered: [_("Offered"), "info"], closed: [_("Awaiting result"), "info"],
+  awarded: [_("Awarded"), "good"], overdue: [_("No result"), "bad"], no_bid: [_("No bid"), ""], missed: [_("Missed"), "warn"],
 };
 const HOURS = [0, 0.25, 0.5, 0.75, 1];
 let shown = null;
@@ -19,8 +20,8 @@ function bar(bid, kind, [start_s, end_s], rating_kw) {
   const share = Math.min(Math.abs(bid.power_kw) / rating_kw, 1) * 50;
   const down = bid.product === "afrr_down" || bid.power_kw < 0;
   const place = (stamp) => (100 * (seconds(stamp) - start_s)) / (end_s - start_s);
-  const price = bid.price == null ? "" : ` at ${number(bid.price, 2)} ${bid.price_unit}`;
-  const span = `${moment(seconds(bid.start), HOUR)} to ${moment(seconds(bid.end), HOUR)}`;
+  const price = bid.price == null ? "" : `, ${number(bid.price, 2)} ${bid.price_unit}`;
+  const span = _("{from} to {to}", { from: moment(seconds(bid.start), HOUR), to: moment(seconds(bid.end), HOUR) });
   return styled(Object.assign(make("i", kind), { title: `${span}: ${power(bid.power_kw)}${price}` }), {
     left: `${place(bid.start)}%`, width: `${place(bid.end) - place(bid.start)}%`,
     top: `${down ? 50 : 50 - share}%`, height: `${bid.product === "fcr" ? 2 * share : share}%`,
@@ -28,14 +29,15 @@ function bar(bid, kind, [start_s, end_s], rating_kw) {
 }
 
 function summary({ state, problem, bids, awards, closes }, now_s) {
-  const gate = `Gate ${when(seconds(closes), now_s)}`;
+  const gate = _("Gate {time}", { time: when(seconds(closes), now_s) });
   if (problem) return `${gate}: ${problem}`;
   if (!bids.length) return gate;
   const unit = bids[0].price_unit === "EUR/MWh" ? "MWh" : "MW·h";
   const size = (list) => `${number(total(list, (bid) => Math.abs(bid.power_kw)) / 1000, 1)}\u00a0${unit}`;
-  const offered = `${gate}: ${size(bids)} offered`;
+  const offered = `${gate}: ${_("{size} offered", { size: size(bids) })}`;
   if (state !== "awarded") return offered;
-  return `${offered}, ${size(awards)} awarded for ${money(total(awards, (bid) => bid.power_kw * bid.price) / 1000)}`;
+  const worth = money(total(awards, (bid) => bid.power_kw * bid.price) / 1000);
+  return `${offered}, ${_("{size} awarded for {money}", { size: size(awards), money: worth })}`;
 }
 
 function line(gate, span, rating_kw, now_s) {
@@ -60,5 +62,5 @@ export async function showMarkets(get, { bids_version, plant }, now_s) {
   const reply = await get("api/v1/bids");
   if (shown !== bids_version) return;
   if (!reply) return void (shown = null);
-  fill("market-days", ...reply.days.map((each, place) => day(each, place ? "Tomorrow" : "Today", plant.power_kw, now_s)));
+  fill("market-days", ...reply.days.map((each, place) => day(each, place ? _("Tomorrow") : _("Today"), plant.power_kw, now_s)));
 }

@@ -2,6 +2,7 @@
 
 import { post } from "./api.js";
 import { byId, fill } from "./dom.js";
+import { _ } from "./language.js";
 import { keepToken, onToken, takeTyped, token } from "./token.js";
 
 const dialog = byId("token-dialog");
@@ -10,9 +11,9 @@ let answer = () => {};
 
 // What is wrong with the token, or null if nothing is.
 function denial({ status, body }) {
-  if (status === 403) return "this token is not the operator's";
+  if (status === 403) return _("this token is not the operator's");
   if (status !== 401) return null;
-  return body?.error?.includes("token_file") ? body.error : "the controller does not know this token";
+  return body?.error?.includes("token_file") ? body.error : _("the controller does not know this token");
 }
 
 // Resolves to null if the operator cancels.
@@ -20,7 +21,7 @@ function askToken(action, why = "") {
   answer(null);
   fill("token-send", action);
   fill("token-why", why);
-  byId("token-send").classList.toggle("danger", action.startsWith("Stop"));
+  byId("token-send").classList.toggle("danger", action === _("Stop now"));
   if (!dialog.open) dialog.showModal();
   return new Promise((resolve) => (answer = resolve));
 }
@@ -29,7 +30,7 @@ function askToken(action, why = "") {
 export async function command(path, body, action) {
   let reply = token ? await post(path, body, token) : null;
   while (!reply || denial(reply)) {
-    const typed = await askToken(action, reply ? `That was refused: ${denial(reply)}.` : "");
+    const typed = await askToken(action, reply ? _("That was refused: {why}.", { why: denial(reply) }) : "");
     if (!typed) break;
     reply = await post(path, body, typed.secret);
     // A mistyped token must not replace one that is good for reading.
@@ -40,16 +41,16 @@ export async function command(path, body, action) {
 
 // Why `what` is not done, or null if it is. A proxy's own reply is not the daemon's word.
 export function failure(what, reply) {
-  if (!reply) return `${what} was not sent, since no token was given.`;
+  if (!reply) return _("{what} was not sent, since no token was given.", { what });
   const { status, body } = reply;
   if (status === 200 && typeof body?.saved === "boolean") return null;
   const why = denial(reply) ?? body?.error;
-  if (!why) return `${what} did not arrive, or its answer was lost.`;
-  return `${what} ${status < 500 ? "was refused" : "failed"}: ${why}.`;
+  if (!why) return _("{what} did not arrive, or its answer was lost.", { what });
+  return status < 500 ? _("{what} was refused: {why}.", { what, why }) : _("{what} failed: {why}.", { what, why });
 }
 
 function showHeld() {
-  fill("token-toggle", token ? "Forget token" : "Enter token");
+  fill("token-toggle", token ? _("Forget token") : _("Enter token"));
 }
 
 form.addEventListener("submit", (event) => {
@@ -65,7 +66,7 @@ dialog.addEventListener("close", () => {
 });
 byId("token-toggle").addEventListener("click", async () => {
   if (token) return keepToken(null);
-  const typed = await askToken("Keep token", "It is checked only when it is first used.");
+  const typed = await askToken(_("Keep token"), _("It is checked only when it is first used."));
   if (typed) keepToken(typed.secret, typed.onDevice);
 });
 onToken(showHeld);

@@ -3,6 +3,7 @@
 import { chart, powerTick } from "./chart.js";
 import { byId, fill } from "./dom.js";
 import { number, percent, power, seconds, when, withUnit } from "./format.js";
+import { _ } from "./language.js";
 
 let plan = null;
 let draw = null;
@@ -20,9 +21,9 @@ export async function showPlan(get, { plan_made, plant }, now_s) {
       range: (least, most) => uPlot.rangeNum(Math.min(least, 0), Math.max(most, 1), 0.1, true),
     },
     lines: [
-      { label: "Price", tone: "grid", write: (eur) => withUnit(eur, "€/MWh"), scale: "right", stepped: true },
-      { label: "Battery (discharge up)", tone: "battery", write: power, area: "33", stepped: true },
-      { label: "State of charge", tone: "soc", write: (pct) => percent(pct), scale: "soc", dashed: true },
+      { label: _("Price"), tone: "grid", write: (eur) => withUnit(eur, "€/MWh"), scale: "right", stepped: true },
+      { label: _("Battery (discharge up)"), tone: "battery", write: power, area: "33", stepped: true },
+      { label: _("State of charge"), tone: "soc", write: (pct) => percent(pct), scale: "soc", dashed: true },
     ],
   });
   // One point more than slots, so that the last slot has its width.
@@ -33,5 +34,5 @@ export async function showPlan(get, { plan_made, plant }, now_s) {
   // Each SOC is that at the end of its slot.
   const columns = [column(plan.price_eur_mwh), column(plan.battery_kw), [null, ...plan.soc_pct]];
   draw(times[0], times[slots], [times, ...columns], Math.floor((now_s - plan.start_s) / plan.step_s));
-  fill("plan-made", `Made at ${when(seconds(plan.made), now_s)}`);
+  fill("plan-made", _("Made at {time}", { time: when(seconds(plan.made), now_s) }));
 }

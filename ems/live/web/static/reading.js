@@ -2,6 +2,7 @@
 
 import { read } from "./api.js";
 import { byId, fill, make } from "./dom.js";
+import { _ } from "./language.js";
 import { tell } from "./outcome.js";
 import { keepToken, takeTyped, token } from "./token.js";
 
@@ -11,7 +12,7 @@ const form = byId("locked");
 export function showLocked(locked) {
   form.hidden = !locked;
   document.body.classList.toggle("locked", locked);
-  fill("locked-why", token && "The controller does not know this token.");
+  fill("locked-why", token && _("The controller does not know this token."));
 }
 
 // A plain link cannot send a header, and the token may not go into its address.
@@ -20,7 +21,7 @@ export async function download(event) {
   event.preventDefault();
   const link = event.currentTarget;
   const { status, body } = await read(link.href, DOWNLOAD_PATIENCE_S, "blob");
-  if (status !== 200) return tell("bad", `The download failed: ${body?.error ?? "no answer came"}.`);
+  if (status !== 200) return tell("bad", _("The download failed: {why}.", { why: body?.error ?? _("no answer came") }));
   const href = URL.createObjectURL(body);
   Object.assign(make("a"), { href, download: link.dataset.file }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);

@@ -2,6 +2,7 @@
 
 import { figure, fill, make, styled } from "./dom.js";
 import { energy, power } from "./format.js";
+import { _ } from "./language.js";
 
 export function showStack({ status, plant, titles }) {
   const place = (kw) => 50 + 50 * Math.min(Math.max(kw / plant.power_kw, -1), 1);
@@ -19,16 +20,16 @@ export function showStack({ status, plant, titles }) {
     const [low_kw, high_kw] = [row.low_kw + shares_kw, row.high_kw + shares_kw];
     const [from, to] = [power(low_kw), power(high_kw)];
     const notes = [
-      row.share_kw && `adds ${power(row.share_kw)}`,
-      row.floor_kwh > above.floor_kwh && `keeps ${energy(row.floor_kwh - above.floor_kwh)}`,
+      row.share_kw && _("adds {power}", { power: power(row.share_kw) }),
+      row.floor_kwh > above.floor_kwh && _("keeps {energy}", { energy: energy(row.floor_kwh - above.floor_kwh) }),
       row.ceiling_kwh < above.ceiling_kwh &&
-        `keeps room for ${energy(above.ceiling_kwh - row.ceiling_kwh)}`,
-      from === to ? `exactly ${from}` : `${from} to ${to}`,
+        _("keeps room for {energy}", { energy: energy(above.ceiling_kwh - row.ceiling_kwh) }),
+      from === to ? _("exactly {power}", { power: from }) : _("{from} to {to}", { from, to }),
     ];
     const name = make(
       "span", "name", titles[row.name],
-      sets && make("span", "pill good", "sets the power"),
-      overruled && make("span", "pill warn", "overruled"),
+      sets && make("span", "pill good", _("sets the power")),
+      overruled && make("span", "pill warn", _("overruled")),
     );
     // The margin keeps a band of one point in sight beside the set-point's mark.
     const width = `calc(${place(high_kw) - place(low_kw)}% + 10px)`;
@@ -43,11 +44,11 @@ export function showStack({ status, plant, titles }) {
     rows.push(make("li", sets ? "sets" : "", head, track));
   });
   fill("stack", ...rows);
-  const scale = ["← Charge", `▮ Set-point ${power(status.setpoint_kw)}`, "Discharge →"];
+  const scale = [`← ${_("Charge")}`, `▮ ${_("Set-point")} ${power(status.setpoint_kw)}`, `${_("Discharge")} →`];
   fill("stack-scale", ...scale.map((text) => make("span", "", text)));
 
   const { free } = status;
-  const offer = (way) =>
-    figure(`The marketer may ${way}`, `${power(free[`${way}_kw`])}, ${energy(free[`${way}_kwh`])}`);
-  fill("free", ...("intraday" in titles ? ["charge", "discharge"].map(offer) : []));
+  const offer = (way, name) => figure(name, `${power(free[`${way}_kw`])}, ${energy(free[`${way}_kwh`])}`);
+  const offers = [offer("charge", _("The marketer may charge")), offer("discharge", _("The marketer may discharge"))];
+  fill("free", ...("intraday" in titles ? offers : []));
 }

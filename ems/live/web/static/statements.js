@@ -1,7 +1,7 @@
 // The monthly statements: the summary of each, and its spreadsheet.
 
 import { byId, fill, make } from "./dom.js";
-import { moment, number, UNKNOWN } from "./format.js";
+import { isoDay, number, UNKNOWN } from "./format.js";
 import { download } from "./reading.js";
 
 const QUARTER_S = 900; // a statement grows by whole quarter hours, and is costly to make
@@ -22,7 +22,7 @@ function table(columns, rows) {
 }
 
 function offerMonths(now_s) {
-  const [month, year] = moment(now_s, { year: "numeric", month: "numeric" }).split("/").map(Number);
+  const [year, month] = isoDay(now_s).split("-").map(Number);
   const names = Array.from({ length: MONTHS }, (_, back) =>
     new Date(Date.UTC(year, month - 1 - back)).toISOString().slice(0, 7));
   if (choice.options[0]?.value !== names[0]) choice.replaceChildren(...names.map((name) => new Option(name)));

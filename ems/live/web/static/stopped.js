@@ -2,6 +2,7 @@
 
 import { byId, fill } from "./dom.js";
 import { DAY, HOUR, moment, seconds } from "./format.js";
+import { _ } from "./language.js";
 
 const dated = (stamp) => moment(seconds(stamp), { ...DAY, ...HOUR });
 let shown = null;
@@ -15,8 +16,8 @@ export function showStop(stop) {
   shown = identity;
   if (!stop) return;
   fill("stop-by", stop.by);
-  fill("stop-since", stop.since ? dated(stop.since) : "Unknown");
-  fill("stop-until", stop.until ? `${dated(stop.until)}, then it runs by itself` : "It is resumed");
-  fill("stop-reason", stop.reason || "None given");
+  fill("stop-since", stop.since ? dated(stop.since) : _("Unknown"));
+  fill("stop-until", stop.until ? _("{time}, then it runs by itself", { time: dated(stop.until) }) : _("It is resumed"));
+  fill("stop-reason", stop.reason || _("None given"));
   byId("stop-unsaved").hidden = stop.saved;
 }

@@ -1,17 +1,10 @@
 // Keeps the token: for this tab, or on this device if its owner says so.
 
+import { stored } from "./storage.js";
+
 const KEY = `pagoda-token ${location.pathname}`; // one proxy may serve several sites
 const [TAB, DEVICE] = ["sessionStorage", "localStorage"];
 const listeners = [];
-
-// A browser may forbid storage, and the token then lasts until the page is closed.
-function stored(place, use) {
-  try {
-    return use(window[place]);
-  } catch {
-    return null;
-  }
-}
 
 const recall = (place) => stored(place, (storage) => storage.getItem(KEY));
 
