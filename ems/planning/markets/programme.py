@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ems.accounting.tariff import billing_period_s
 from ems.planning.markets.bids import PRODUCTS
 from ems.planning.markets.gates import markets_of
 from ems.planning.markets.linear import ABSENT, Ints, Linear, Term
@@ -200,8 +201,7 @@ class Programme:
         linear.rows(-inf, room.down_kw, *charges, *down)
         linear.rows(-inf, problem.storage.discharge_kw, *charges, *discharges)
         if room.under_peak_kw.min() < inf:
-            drawn = [(slots, LASTING_CHARGE[offer.product]) for offer, slots in self._reserves]
-            linear.rows(-inf, room.under_peak_kw, *charges, *drawn)
+            self._add_peak(charges)
         for terms, sure_kw, usual_kw in (
             (up, room.reserve_up_kw, room.up_kw),
             (down, room.reserve_down_kw, room.down_kw),
@@ -217,6 +217,21 @@ class Programme:
             for parts in (self._discharges, self._charges)
         )
         self._add_taper([*discharges, *up], [*charges, *down])
+
+    def _add_peak(self, charges: list[Term]) -> None:
+        """Only FCR may raise the billed peak: it earns steadily, and so can pay for that."""
+        problem, linear, site = self._problem, self._linear, self._problem.site
+        drawn: dict[bool, list[Term]] = {True: [], False: []}
+        for offer, slots in self._reserves:
+            drawn[offer.product == "fcr"].append((slots, LASTING_CHARGE[offer.product]))
+        # Peak shaving would hold its limit at the cost of the award.
+        if drawn[True] and "peak_shaving" not in site.control.priority:
+            linear.rows(-inf, problem.room.under_peak_kw, *charges, *drawn[False])
+            hours = sum(problem.hours[slots != ABSENT].sum() for slots, _ in drawn[True])
+            start_s, end_s = billing_period_s(site, float(problem.edges_s[0]))
+            eur_kw = site.tariff.demand_eur_kw * 3600 * hours / (end_s - start_s)
+            drawn[True].append((linear.variables(1, -eur_kw).repeat(self._count), -1.0))
+        linear.rows(-inf, problem.room.under_peak_kw, *charges, *drawn[False], *drawn[True])
 
     def _add_corridor(self, floor_kwh: Floats, energy: list[Term], headroom: list[Term]) -> None:
         """It holds at both ends of each slot. An award that cannot be kept must not end the run."""

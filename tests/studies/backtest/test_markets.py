@@ -265,3 +265,12 @@ def test_hourly_prices_give_the_reserves_what_quarter_hours_do():
 def test_a_site_that_cannot_keep_or_make_its_bids_is_warned(tables, words):
     usual, odd = (lay_out(bidding(["day_ahead"], **x), prices(1)).warnings for x in ({}, tables))
     assert words in " ".join(odd) and words not in " ".join(usual)
+
+
+@pytest.mark.parametrize(("demand_eur_kw", "awarded"), [(84, True), (840, False)])
+def test_fcr_may_raise_the_billed_peak_where_it_earns_more_than_that_costs(demand_eur_kw, awarded):
+    # A kW of FCR earns 140 EUR a year, and adds at most 0.25 kW to the peak of this even load.
+    site = bidding(["fcr"], tariff={"demand_eur_kw": demand_eur_kw})
+    data = prices(3, load_kw=np.full(288, 2000.0), fcr_eur_mw_h=np.full(288, 16.0))
+    bids = traded(site, data)[1][-1].bids
+    assert sum(each.power_kw > 0.7 * site.battery.power_kw for each in bids) == 6 * awarded
