@@ -196,7 +196,7 @@ class Programme:
                 terms.append((slots, factor))
         up, down, energy, headroom = kept
         discharges = [(each, 1.0) for each in self._discharges]
-        charges = [(each, 1.0) for each in self._charges]
+        charges: list[Term] = [(each, 1.0) for each in self._charges]
         linear.rows(-inf, room.up_kw, *discharges, *up)
         linear.rows(-inf, room.down_kw, *charges, *down)
         linear.rows(-inf, problem.storage.discharge_kw, *charges, *discharges)
