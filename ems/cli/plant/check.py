@@ -36,6 +36,7 @@ def check(
     from ems.base.output_files import check_outputs
     from ems.live.commissioning.check import Findings, check, check_and_exercise
     from ems.site.installed import load_with_store
+    from ems.site.scale_slips import scale_slips
     from ems.site.wiring import wiring_of
 
     if not exercise and (yes or protocol):
@@ -48,8 +49,10 @@ def check(
         check_outputs([protocol], [site.file, site.store_path])
         found = check_and_exercise(site, wiring, _say, lambda: yes or _agreed())
         add_protocol(site, found, protocol)
+    elif site.devices:
+        found = check(site, wiring_of(site))
     else:
-        found = check(site, wiring_of(site)) if site.devices else Findings()
+        found = Findings(warnings=scale_slips(site))
     if as_json:
         print(json.dumps(found.as_dict()))
     else:

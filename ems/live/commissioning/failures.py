@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from drivers.devices import why_uncontrollable
 from drivers.spec import Role, Switch, Values
+from ems.live.commissioning.duplicates import same_registers
 from ems.live.commissioning.snapshot import Reading
 from ems.live.cycle.polling.plausibility import Implausible, checks_for
 from ems.live.cycle.units.start_sequence import next_step, obstacle
@@ -15,6 +16,7 @@ NO_TIMER = (
     "has no revert timer, so it would keep its last order if the daemon died. "
     "Give it another way to stop"
 )
+_SLIP = 100  # no derating makes ratings differ by this factor; MW for kW makes 1,000
 _FAULT_CURE = "Remove the cause, and reset it at the device"
 _CURES = {  # in the order in which `obstacle` names the causes
     "tripped": _FAULT_CURE,
@@ -33,6 +35,7 @@ def failures(site: Site, wiring: Wiring, readings: dict[str, Reading]) -> list[s
         if not reading.asleep
         for text in _about_device(site, wiring, name, reading)
     ]
+    found += same_registers(wiring, readings)
     return found + [text for unit in wiring.units if (text := unit_failure(site, unit, readings))]
 
 
@@ -40,6 +43,7 @@ def _about_device(site: Site, wiring: Wiring, name: str, reading: Reading) -> It
     if reading.error:
         yield reading.error
         return
+    yield from (text for text, slip in wrong_ratings(wiring, name, reading.values) if slip)
     try:
         checks_for(site, wiring, name).check(reading.values, 0.0)
     except Implausible as error:
@@ -53,6 +57,21 @@ def _about_device(site: Site, wiring: Wiring, name: str, reading: Reading) -> It
         yield "takes no power order. Enable external control in it, or choose another profile"
     elif not (reading.has_timer or site.devices[name].allow_no_timer):
         yield f"{NO_TIMER}, and then set allow_no_timer = true"
+
+
+def wrong_ratings(wiring: Wiring, name: str, values: Values) -> Iterator[tuple[str, bool]]:
+    """Where a device's own ratings differ from the site file's, and whether by a slip of scale."""
+    spec = wiring.specs[name]
+    power_key = "site.generation_kw" if spec.role == "park_controller" else "power_kw"
+    capacity_kwh = next((unit.capacity_kwh for unit in wiring.units if unit.bms == name), None)
+    for own, key, given, unit in (
+        (values.get("rated_kw"), power_key, spec.rated_kw, "kW"),
+        (values.get("capacity_kwh"), "capacity_kwh", capacity_kwh, "kWh"),
+    ):
+        if own is not None and given and abs(own - given) > 0.05 * given:
+            text = f"is rated {own:g} {unit}, but {key} makes it {given:g} {unit}"
+            slip = own > 0 and not 1 / _SLIP < own / given < _SLIP
+            yield text + f". Write it in {unit}, or correct the profile's scale" * slip, slip
 
 
 def unit_failure(site: Site, unit: Unit, readings: dict[str, Reading]) -> str | None:

@@ -36,6 +36,7 @@ from ems.live.cycle.shutdown import (
 )
 from ems.live.cycle.stack import Stack
 from ems.live.cycle.states import State, next_state
+from ems.live.cycle.supervision.power_balance import BalanceAlarm
 from ems.live.cycle.supervision.supervisor import Supervisor
 from ems.live.cycle.units import power_sharing
 from ems.live.cycle.units.heartbeats import Heartbeats
@@ -88,6 +89,7 @@ class Controller:
         self.demands = Demands(site, self.orders, [devices[x] for x in wiring.control_boxes])
         self.compliance = Compliance(site, self.stack, self._meters.lag_s, store, alarms)
         self.supervisor = Supervisor(site, self.units, self._meters, self.stack, alarms)
+        self._balance = BalanceAlarm(site, wiring, devices, alarms)
         self._battery, self._losses = battery_of(site), losses_of(site.battery)
         self._sun, self._terms = SunTimes(site.site), terms_of(site)
         self._period_s = (inf, inf)
@@ -201,7 +203,9 @@ class Controller:
         return inputs
 
     def _supervise(self, now_s: float) -> None:
-        if not self.observing:
+        if self.observing:
+            self._balance.watch(now_s)
+        else:
             self.supervisor.watch(now_s)
 
     def _decide(self, now_s: float, view: View, metered: Metered, rates: Rates) -> Cycle:

@@ -37,7 +37,7 @@ def _conclusion(site: Site, report: Findings) -> Iterator[str]:
     readings = report.readings.values()
     answered = f"{sum(not each.error for each in readings)} of {len(readings)} devices answer"
     verdict = answered if readings else "It has no devices, which suits studies"
-    yield f"{site.file} is valid. {verdict}."
+    yield f"{site.file} {'fails the check' if report.failures else 'is valid'}. {verdict}."
     if any(each.error and not each.asleep for each in readings):
         yield (
             "Check each address and unit, and that Modbus is switched on in the device. "

@@ -25,7 +25,7 @@ async def test_ratings_that_disagree_are_found(tmp_path):
         plant.describe(battery={"power_kw": 500, "capacity_kwh": 1000})
         _, found = await plant.check()
     assert "inverter: is rated 1000 kW, but power_kw makes it 500 kW" in found
-    assert "bms: is rated 478 kWh, but capacity_kwh makes it 1000" in found
+    assert "bms: is rated 478 kWh, but capacity_kwh makes it 1000 kWh" in found
 
 
 async def test_a_time_out_that_would_hold_up_a_stop_is_found(tmp_path):
