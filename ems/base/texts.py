@@ -7,7 +7,7 @@ it, such as `+` or an f-string, leaves plain English.
 
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
-from functools import lru_cache
+from functools import lru_cache, reduce
 from numbers import Integral, Real
 from string import Formatter
 from typing import Any
@@ -67,6 +67,17 @@ def listed(items: Iterable[object]) -> Text:
     if not others:
         return joined("", [last])
     return _("{others} and {last}", others=joined(", ", others), last=last)
+
+
+def all_of(names: Iterable[object]) -> Text:
+    """As in "a and b and c"."""
+    return reduce(lambda a, b: listed([a, b]), (joined("", [name]) for name in names))
+
+
+def alternatives(names: Iterable[object]) -> Text:
+    """As in "a or b or c"."""
+    texts = (joined("", [name]) for name in names)
+    return reduce(lambda a, b: _("{one} or {other}", one=a, other=b), texts)
 
 
 def translated(item: Any, language: str) -> Any:

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ems.base.errors import InputError
+from ems.base.texts import _
 from ems.series.catalogue import COLUMNS
 from ems.series.intervals.gaps import WithGaps, close_gaps
 from ems.series.intervals.model import Intervals, check_steps, padded_values, resample
-from ems.series.model import Series, iso
+from ems.series.model import Series, iso, span
 from ems.series.time.steps import duration
 
 _QUARTER_HOUR_MS = 900_000
@@ -59,17 +60,34 @@ def _notes(
     end_ms = start_ms + count * step_ms
     for each in columns:
         if each.events and ((each.edges_ms - start_ms) % step_ms).any():
-            taken = "mean" if each.column == "limit_pct" else "lowest"
-            yield f"A step in which {each.column} changes has its {taken} value."
+            if each.column == "limit_pct":
+                yield _("A step in which {column} changes has its mean value.", column=each.column)
+            else:
+                yield _(
+                    "A step in which {column} changes has its lowest value.", column=each.column
+                )
         elif not each.events and (each.start_ms > start_ms or each.end_ms < end_ms):
-            meaning = "no signal" if math.isnan(COLUMNS[each.column].absent or 0) else "no limit"
-            yield f"{each.column} covers {each.period}; outside that there is {meaning}."
+            if math.isnan(COLUMNS[each.column].absent or 0):
+                yield _(
+                    "{column} covers {period}; outside that there is no signal.",
+                    column=each.column,
+                    period=each.period,
+                )
+            else:
+                yield _(
+                    "{column} covers {period}; outside that there is no limit.",
+                    column=each.column,
+                    period=each.period,
+                )
     if any(each.end_ms - each.start_ms >= (count + 1) * step_ms for each in binding):
-        period = f"{iso(start_ms / 1000)} to {iso(end_ms / 1000)}"
-        yield f"Only the period that all columns share is used, {period}."
+        period = span(start_ms / 1000, end_ms / 1000)
+        yield _("Only the period that all columns share is used, {period}.", period=period)
     grids = {(x.step_ms, (x.start_ms - start_ms) % step_ms) for x in columns if not x.events}
     if grids - {(step_ms, 0)}:
-        yield f"All columns are put on steps of {duration(step_ms)}, conserving energy."
+        yield _(
+            "All columns are put on steps of {duration}, conserving energy.",
+            duration=duration(step_ms),
+        )
 
 
 def _apart(one: Intervals, other: Intervals) -> InputError:

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ems.base.errors import InputError
+from ems.base.texts import _
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -18,6 +19,21 @@ DAY_MS = 24 * HOUR_MS
 
 def iso(time_s: float) -> str:
     return datetime.fromtimestamp(time_s, UTC).isoformat().replace("+00:00", "Z")
+
+
+def stamp(time_s: float) -> str:
+    """Like `iso`, for a note."""
+    if time_s % 1:
+        return iso(time_s)
+    return _("{at:%Y-%m-%dT%H:%M:%SZ}", at=datetime.fromtimestamp(time_s, UTC))
+
+
+def day_of(time_s: float) -> date:
+    return datetime.fromtimestamp(time_s, UTC).date()
+
+
+def span(start_s: float, end_s: float) -> str:
+    return _("{start} to {end}", start=stamp(start_s), end=stamp(end_s))
 
 
 @dataclass(frozen=True)

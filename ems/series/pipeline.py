@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.base.errors import InputError
+from ems.base.texts import _
 from ems.series.alignment import align
 from ems.series.columns.values import convert
 from ems.series.formats.registry import read_table
@@ -91,6 +92,6 @@ def read_samples(path: str | Path, name: str, timezone: str = "Europe/Berlin") -
     values = convert(samples.table, column, samples.timeline.rows)
     known = ~np.isnan(values)
     if not known.all():
-        source.note(f"{(~known).sum()} row(s) without a value dropped")
+        source.note(_("{count} row(s) without a value dropped", count=(~known).sum()))
     time_s = samples.timeline.stamp_ms[known] / 1000
     return ColumnSamples(time_s, values[known], tuple(source.notes))

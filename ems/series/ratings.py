@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.model import Series
 
 _DAY_S = 86_400
@@ -24,7 +25,12 @@ def against_ratings(
         peak_kw = float(np.sum([series.columns[name] for name in plants], axis=0).max())
         least = next((share for span, share in _LEAST_PEAKS if days >= span), 0.0)
         if peak_kw > 0 and not least <= peak_kw / generation_kw <= _OVERLOAD:
-            yield _misfit(" plus ".join(plants), peak_kw, "site.generation_kw", generation_kw)
+            yield _misfit(
+                _("pv_kw plus wind_kw") if plants[1:] else plants[0],
+                peak_kw,
+                "site.generation_kw",
+                generation_kw,
+            )
     if "load_kw" in series.columns and days >= 1:
         peak_kw = float(series.columns["load_kw"].max())
         # Beside a plant, a tiny load is the plant's own.
@@ -34,7 +40,11 @@ def against_ratings(
 
 
 def _misfit(column: str, peak_kw: float, key: str, rated_kw: float) -> str:
-    return (
-        f"the highest {column} is {peak_kw:,.6g} kW, which does not fit {key} = {rated_kw:,.10g}; "
-        "check that rating, and the file's unit with `ems convert`"
+    return _(
+        "the highest {column} is {peak_kw:,.6g} kW, which does not fit {key} = "
+        "{rated_kw:,.10g}; check that rating, and the file's unit with `ems convert`",
+        column=column,
+        peak_kw=peak_kw,
+        key=key,
+        rated_kw=rated_kw,
     )

@@ -1,10 +1,11 @@
 """The label of the sample year, which follows its figures into every result."""
 
+from ems.base.texts import _
 from ems.series.tables.table import Table
 
 # A column and not a title, as that survives a spreadsheet, a cut and a data frame.
 HEADER = "made-up sample"
-NOTE = "The data are a made-up sample year, so these figures say nothing about a real site."
+NOTE = _("The data are a made-up sample year, so these figures say nothing about a real site.")
 
 
 def labelled(table: Table) -> Table:

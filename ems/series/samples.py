@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.base.texts import _, all_of
 from ems.series.catalogue import COLUMNS
 from ems.series.columns.counters import total_beside
 from ems.series.columns.limits import implied_limits, one_plant, wants_limit
@@ -87,9 +88,15 @@ def _read_columns(table: Table, times: TimeColumns) -> list[SampleColumn]:
                 unit = unit_of(table, index, target, numbers[:: times.order], total)
                 columns.append(SampleColumn(target, index, numbers, unit))
             else:
-                table.source.note(f"{table.label(index)} is empty and left out")
+                table.source.note(_("{column} is empty and left out", column=table.label(index)))
         if len(indexes) > 1:
-            table.source.note(f"{target} is the sum of {' and '.join(map(table.label, indexes))}")
+            table.source.note(
+                _(
+                    "{target} is the sum of {names}",
+                    target=target,
+                    names=all_of(map(table.label, indexes)),
+                )
+            )
     if not columns:
         raise table.source.error(f"there are no values for {', '.join(chosen)}; check the export")
     return columns
@@ -100,7 +107,7 @@ def _signed(table: Table, index: int, numbers: Floats) -> Floats:
     downward = table.headed(COLUMNS["afrr_down_kw"].words, [index])
     if not downward or (numbers < 0).any():
         return numbers
-    table.source.note(f"{table.label(index)} counts as negative: charging")
+    table.source.note(_("{column} counts as negative: charging", column=table.label(index)))
     return 0.0 - numbers
 
 
@@ -117,8 +124,8 @@ def _in_order(table: Table, used: set[int], timeline: Timeline, columns: list[Fl
             pair = int(kept[differs.argmax()]), int(rows[differs.argmax()])
             raise conflict(table, used, pair, "the same time has another value on")
     if not new.all():
-        table.source.note(f"{(~new).sum()} repeated row(s) dropped")
+        table.source.note(_("{count} repeated row(s) dropped", count=(~new).sum()))
     if (np.diff(order[new]) < 0).any():
-        table.source.note("rows sorted by time")
+        table.source.note(_("rows sorted by time"))
     end_ms = None if timeline.end_ms is None else timeline.end_ms[order[new]]
     return timeline._replace(rows=rows[new], stamp_ms=stamp_ms[new], end_ms=end_ms)

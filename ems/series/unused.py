@@ -2,8 +2,10 @@
 
 from collections.abc import Collection, Iterable
 
+from ems.base.texts import _
+
 
 def unused_columns(given: Iterable[str], used: Collection[str]) -> tuple[str, ...]:
     """One note that names them all, or none."""
     names = ", ".join(name for name in given if name not in used)
-    return (f"these columns are not used in this run: {names}",) if names else ()
+    return (_("these columns are not used in this run: {names}", names=names),) if names else ()

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, model_validator
 
+from ems.base.texts import _
 from ems.site.plant import Zone
 from ems.site.section import Section, key
 from ems.site.tariff import Tariff
@@ -142,8 +143,11 @@ class Markets(Section):
     def overruled(self, priority: Sequence[str]) -> list[str]:
         """Warnings. The bids cannot foresee what these strategies will take."""
         return [
-            f"{name} ranks above plan, so it may take power and energy that the bids have sold; "
-            "take it out of control.priority"
+            _(
+                "{name} ranks above plan, so it may take power and energy that the bids have "
+                "sold; take it out of control.priority",
+                name=name,
+            )
             for name in priority[: priority.index("plan")]
             if name in _UNFORESEEN
         ]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ems.base.texts import _
 from ems.site.battery_model import losses_of
 from ems.site.site import Site, build_stack
 from strategies.prequalification import Room, room
@@ -30,8 +31,13 @@ def fcr_beyond_rating(site: Site, award_kw: float | None = None) -> str | None:
     share, rating_kw = table.rating_pct / 100, site.battery.power_kw
     if share * award_kw <= 1.001 * rating_kw:
         return None
-    return (
-        f"{award_kw:g} kW of FCR need a rating of {share * award_kw:g} kW, which is {share:g} "
-        f"times the award. With battery.power_kw = {rating_kw:g}, offer at most "
-        f"{rating_kw / share:g} kW"
+    return _(
+        "{award_kw:g} kW of FCR need a rating of {needed_kw:g} kW, which is {share:g} times "
+        "the award. With battery.power_kw = {rating_kw:g}, offer at most {most_kw:g} "
+        "kW",
+        award_kw=award_kw,
+        needed_kw=share * award_kw,
+        share=share,
+        rating_kw=rating_kw,
+        most_kw=rating_kw / share,
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.base.errors import InputError
+from ems.base.texts import _
 from ems.series.model import Flags, Floats
 from ems.series.tables.numbers import holds_numbers, read_numbers
 from ems.series.tables.table import Table
@@ -69,7 +70,9 @@ def steps_of(table: Table, totals: Floats) -> Floats:
     steps = np.diff(totals)
     anew = (steps < 0) & (totals[1:] >= 0) & (totals[1:] <= steps.max(initial=0))
     if anew.any():
-        table.source.note(f"the total is taken to start again from zero {anew.sum()} time(s)")
+        table.source.note(
+            _("the total is taken to start again from zero {count} time(s)", count=anew.sum())
+        )
     return np.where(anew, totals[1:], steps)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.catalogue import COLUMNS
 from ems.series.model import Floats
 from ems.series.tables.cells import distinct
@@ -44,7 +45,7 @@ def one_plant(table: Table) -> Table:
         if raising.any():
             if raising.all():
                 raise table.source.error("all its orders raise power; pick a curtailed plant")
-            table.source.note(f"{raising.sum()} orders to raise power left out")
+            table.source.note(_("{count} orders to raise power left out", count=raising.sum()))
             return table.take(~raising)
     return table
 
@@ -81,8 +82,14 @@ def _flagged(
     table: Table, index: int, flags: Floats, levels: list[int], level_pct: float | None
 ) -> Floats:
     limits: Floats | float = level_pct or 0.0
-    origin = f"{limits:g} % (else level=N)"
+    origin: str = _("{level:g} % (else level=N)", level=limits)
     if level_pct is None and len(levels) == 1:
         limits, origin = read_numbers(table, levels[0]), table.label(levels[0])
-    table.source.note(f"where {table.label(index)} is 1 the limit is {origin}, elsewhere 100 %")
+    table.source.note(
+        _(
+            "where {column} is 1 the limit is {origin}, elsewhere 100 %",
+            column=table.label(index),
+            origin=origin,
+        )
+    )
     return np.where(flags == 1, limits, 100.0)

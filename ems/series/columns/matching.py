@@ -4,6 +4,7 @@ import difflib
 import re
 from pathlib import Path
 
+from ems.base.texts import _, joined
 from ems.series.catalogue import COLUMNS, FEED_IN, plain
 from ems.series.columns.counters import may_be_counter, total_beside
 from ems.series.tables.cells import distinct
@@ -31,12 +32,18 @@ def choose_columns(table: Table, time_columns: set[int]) -> dict[str, list[int]]
         raise source.error(f"{target} is not a column of a series; {closest(target, COLUMNS)}")
     for index in table.headed(_STATUS):
         if len(kinds := distinct(table.columns[index])) > 1:
-            shown = ", ".join(kind or "nothing" for kind in kinds[:5])
-            source.note(f"values are used whatever {table.label(index)} says ({shown})")
+            shown = joined(", ", (kind or _("nothing") for kind in kinds[:5]))
+            source.note(
+                _(
+                    "values are used whatever {column} says ({shown})",
+                    column=table.label(index),
+                    shown=shown,
+                )
+            )
     if table.meant:
         chosen = {target: table.meant[target]} if target else table.meant
         for name, index in chosen.items():
-            source.note(f"{table.label(index)} read as {name}")
+            source.note(_("{column} read as {name}", column=table.label(index), name=name))
         return {name: [index] for name, index in chosen.items()}
     if len(source.all("from")) > 1:
         return _summands(table, target, time_columns)
@@ -60,10 +67,15 @@ def choose_columns(table: Table, time_columns: set[int]) -> dict[str, list[int]]
         chosen = _recognise(table, numeric, named)
     for name, index in chosen.items():
         if name not in named and not (target and header):
-            source.note(f"{table.label(index)} read as {name}")
+            source.note(_("{column} read as {name}", column=table.label(index), name=name))
     unused = [table.label(index) for index in numeric if index not in chosen.values()]
     if unused and not target:
-        source.note(f"not used: {', '.join(unused[:3])}{' and more' * (len(unused) > 3)}")
+        names = joined(", ", unused[:3])
+        source.note(
+            _("not used: {names} and more", names=names)
+            if len(unused) > 3
+            else _("not used: {names}", names=names)
+        )
     return {name: [index] for name, index in chosen.items()}
 
 

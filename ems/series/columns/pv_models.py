@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
+from ems.base.texts import _
 from ems.series.tables.table import Table
 from ems.series.time.zones import find_zone
 
@@ -70,8 +71,12 @@ def _keep_standard_time(table: Table, site_zone: str) -> None:
     standard = timezone(min(each or timedelta() for each in offsets))
     if not asked:
         source.note(
-            f"PVsyst names no time zone and keeps no summer time, so stamps are read as {standard} "
-            f"all year, the standard time of {zone} (else tz=ZONE)"
+            _(
+                "PVsyst names no time zone and keeps no summer time, so stamps are read as "
+                "{standard} all year, the standard time of {zone} (else tz=ZONE)",
+                standard=standard,
+                zone=zone,
+            )
         )
     source.options[:] = [each for each in source.options if each[0] != "tz"]
     source.options += [("tz", str(standard)), *[("stamps", "start")] * (not source.get("stamps"))]

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ems.base.errors import InputError
+from ems.base.texts import _
 from ems.series.tables.cells import distinct, text
 from ems.series.tables.numbers import holds_numbers
 from ems.series.tables.source import closest
@@ -33,7 +34,14 @@ def _where(table: Table, condition: str) -> Table:
         raise table.source.error(problem)
     table = table.take(np.isin(table.columns[index], [value.encode() for value in kept]))
     shown = ", ".join(kept[:6]) + ", ..." * (len(kept) > 6)
-    table.source.note(f"only the {len(table.lines)} rows with {shown} in {table.label(index)}")
+    table.source.note(
+        _(
+            "only the {count} rows with {shown} in {column}",
+            count=len(table.lines),
+            shown=shown,
+            column=table.label(index),
+        )
+    )
     return table
 
 
@@ -49,8 +57,8 @@ def _one_auction(table: Table) -> Table:
             raise source.error(f"it has no auction {asked}", *(f"auction={n}" for n in known))
         if not asked and len(set(numbers.values())) > 1:
             main = "1" if "" in numbers.values() else known[0]
-            other = next((f" (else auction={each})" for each in known if each != main), "")
-            source.note(f"auction {main}, the main one, is taken{other}")
+            other = next((f"auction={each}" for each in known if each != main), "")
+            source.note(_("auction {main}, the main one, is taken", main=main), other)
         else:
             main = asked or known[0]
         # A row without a number belongs to the only auction of its day, which is the main one.

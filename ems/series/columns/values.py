@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.catalogue import COLUMNS
 from ems.series.columns.counters import Total, is_counter, keeps_rising
 from ems.series.model import Floats, Ints
@@ -40,16 +41,20 @@ def unit_of(table: Table, index: int, target: str, numbers: Floats, total: Total
             cures = ["unit=kWh"] * (unit.base == "kW") + ["counter=no"]
             raise source.error(f"a running total is an energy, and {label} is not", *cures)
         if unit.base == "kW" and not asked and len(numbers) > 48 and keeps_rising(numbers):
-            source.note(f"{label} keeps rising, yet is read as a power (else counter=yes,unit=kWh)")
+            source.note(
+                _(
+                    "{label} keeps rising, yet is read as a power (else counter=yes,unit=kWh)",
+                    label=label,
+                )
+            )
     elif is_counter(table, index):
-        source.note(
-            f"{label} taken as a running total in {unit.name}" + " (else counter=no)" * (not asked)
-        )
+        taken = _("{label} taken as a running total in {unit}", label=label, unit=unit.name)
+        source.note(taken, "" if asked else "counter=no")
     elif not asked and keeps_rising(numbers):
         problem = f"{label} keeps rising, as a meter's running total does"
         raise source.error(problem, "counter=yes", "counter=no")
     elif not source.get("unit"):
-        source.note(f"{label} taken as {unit.name} in each interval")
+        source.note(_("{label} taken as {name} in each interval", label=label, name=unit.name))
     return unit
 
 
@@ -87,7 +92,7 @@ def _find_unit(table: Table, index: int, target: str, numbers: Floats, total: To
             _check_default(table, index, base, numbers)
         return _default_unit(table, index, base, numbers)
     if not unit.per_interval and unit.name != base:
-        source.note(f"{table.label(index)} converted from {unit.name}")
+        source.note(_("{column} converted from {name}", column=table.label(index), name=unit.name))
     return unit
 
 
@@ -106,7 +111,14 @@ def _default_unit(table: Table, index: int, base: str, numbers: Floats) -> Unit:
         raise source.error(
             f"{table.label(index)} does not say that it is in {base}", f"unit={base}"
         )
-    source.note(f"{table.label(index)} names no unit; taken as {unit.name} (else unit={other})")
+    source.note(
+        _(
+            "{column} names no unit; taken as {name} (else unit={other})",
+            column=table.label(index),
+            name=unit.name,
+            other=other,
+        )
+    )
     return unit
 
 
@@ -151,7 +163,9 @@ def _stated_unit(table: Table, index: int, base: str) -> Unit | None:
         declared = table.title.startswith("unit ")  # by the format, so it holds if it fits or not
         names = {x.name for x in map(find_unit, titles) if x and (declared or x.base == base)}
         if len(names) == 1 and not declared:
-            table.source.note(f"the unit {min(names)} is taken from the title (else unit=UNIT)")
+            table.source.note(
+                _("the unit {names} is taken from the title (else unit=UNIT)", names=min(names))
+            )
     if len(names) > 1:
         raise table.source.error(
             f"{table.label(index)} comes in {' and '.join(sorted(names))}; pick rows of one with "

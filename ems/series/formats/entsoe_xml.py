@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
+from ems.base.texts import _
 from ems.series.formats.unpack import MAX_DOCUMENT_BYTES, check_size
 from ems.series.tables.source import Source
 from ems.series.tables.table import Table, table_of
@@ -37,7 +38,7 @@ def parse_xml(source: Source, data: bytes) -> Element:
 def read(source: Source, data: bytes) -> Table:
     check_size(source, len(data), MAX_DOCUMENT_BYTES)
     root = parse_xml(source, data)
-    source.row_word = "point"
+    source.row_word = _("point", context="place in a file")
     rows: list[list[str]] = []
     units = set()
     for series in root.iterfind(".//{*}TimeSeries"):

@@ -4,6 +4,7 @@ import json
 import re
 from typing import Any
 
+from ems.base.texts import _
 from ems.series.formats.unpack import MAX_DOCUMENT_BYTES, check_size
 from ems.series.tables.source import Source
 from ems.series.tables.table import Table, check_cell_count, table_of, typed_text
@@ -24,7 +25,7 @@ def read(source: Source, data: bytes) -> Table:
         found = None
     if not found:
         raise source.error("the JSON holds no list of stamps and values; check the request")
-    source.row_word = "entry"
+    source.row_word = _("entry", context="place in a file")
     lengths = {name: len(values) for name, values in found.items()}
     if len(set(lengths.values())) > 1:
         raise source.error(f"its lists differ in length ({lengths}); fetch it again")

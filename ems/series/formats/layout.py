@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.tables.cells import Cells
 from ems.series.tables.numbers import is_number
 from ems.series.tables.source import Source
@@ -47,7 +48,13 @@ class Layout(NamedTuple):
             skip |= np.logical_and.reduce(same)
         if self.title:
             count = self.title.count("\n") + 1
-            source.note(f"{count} title {source.row_word}(s) above the data skipped")
+            source.note(
+                _(
+                    "{count} title {row_word}(s) above the data skipped",
+                    count=count,
+                    row_word=source.row_word,
+                )
+            )
         return table.take(~skip) if skip.any() else table
 
 
@@ -126,4 +133,11 @@ def _header_rows(above: Sequence[Row], data: Row, key: int) -> list[Row]:
 def note_footer(source: Source, rows: Sequence[Row]) -> None:
     filled = [" ".join(row).strip() for row in rows if any(map(str.strip, row))]
     if filled:
-        source.note(f'{len(filled)} footer {source.row_word}(s) skipped, from "{filled[0][:40]}"')
+        source.note(
+            _(
+                '{count} footer {row_word}(s) skipped, from "{filled}"',
+                count=len(filled),
+                row_word=source.row_word,
+                filled=filled[0][:40],
+            )
+        )

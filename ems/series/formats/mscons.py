@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.formats.unpack import MAX_DOCUMENT_BYTES, check_size
 from ems.series.tables.source import Source
 from ems.series.tables.table import Table, check_cell_count, to_columns
@@ -35,7 +36,7 @@ class _Value:
 
 def read(source: Source, data: bytes) -> Table:
     check_size(source, len(data), MAX_DOCUMENT_BYTES)
-    source.row_word = "segment"
+    source.row_word = _("segment", context="place in a file")
     values = _values(source, data.decode(errors="replace"))
     channels = {each: i for i, each in enumerate(dict.fromkeys(x.channel for x in values), 2)}
     if not 0 < len(channels) <= MAX_CHANNELS:
@@ -46,9 +47,16 @@ def read(source: Source, data: bytes) -> Table:
     headers = ["start", "end", *(_header(*channel, several) for channel in channels)]
     statuses = Counter(value.status for value in values)
     if unusable := statuses[_UNUSABLE]:
-        source.note(f"{unusable} value(s) that the sender marks as unusable left out")
+        source.note(
+            _("{unusable} value(s) that the sender marks as unusable left out", unusable=unusable)
+        )
     if others := len(values) - statuses[_MEASURED] - unusable:
-        source.note(f"{others} value(s) are not marked as measured, and are used all the same")
+        source.note(
+            _(
+                "{others} value(s) are not marked as measured, and are used all the same",
+                others=others,
+            )
+        )
     return Table(source, headers, to_columns(rows, len(headers)), np.array(lines))
 
 
@@ -100,7 +108,7 @@ def _values(source: Source, text: str) -> list[_Value]:
             values[-1].moments[qualifier] = _stamp(source, _part(segment, 1, 1), line)
         in_value = tag == "QTY" or (in_value and tag in ("DTM", "STS"))
     if tag != "UNZ":
-        source.note("the closing segment UNZ is missing, so the file may be cut short")
+        source.note(_("the closing segment UNZ is missing, so the file may be cut short"))
     return values
 
 

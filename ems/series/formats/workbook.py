@@ -8,6 +8,7 @@ import zipfile
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook
 
+from ems.base.texts import _
 from ems.series.formats.layout import HEAD_ROWS, MAX_FOOTER_ROWS, Layout, find_layout, note_footer
 from ems.series.formats.unpack import MIB, ZIP, ZIP_FAULTS, check_size, read_member
 from ems.series.tables.source import Source, closest
@@ -18,7 +19,7 @@ MAX_SHEET_CELLS = 10_000_000
 
 
 def read(source: Source, data: bytes) -> Table:
-    source.row_word = "row"
+    source.row_word = _("row", context="place in a file")
     try:
         _check_size(source, data)
         name, rows, layout = _sheet(source, CalamineWorkbook.from_filelike(io.BytesIO(data)))
@@ -32,7 +33,7 @@ def read(source: Source, data: bytes) -> Table:
     end = end if len(rows) - end <= MAX_FOOTER_ROWS else len(rows)
     note_footer(source, rows[end:])
     if name:
-        source.note(f'read from the sheet "{name}"')
+        source.note(_('read from the sheet "{name}"', name=name))
     columns = to_columns(rows[layout.first : end], len(layout.headers))
     return layout.table(source, columns, np.arange(layout.first, end) + 1)
 

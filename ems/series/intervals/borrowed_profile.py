@@ -4,6 +4,7 @@ from datetime import UTC, date, timedelta, tzinfo
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.catalogue import COLUMNS
 from ems.series.intervals.model import Intervals, check_steps, resample
 from ems.series.model import DAY_MS, HOUR_MS, Ints
@@ -27,7 +28,14 @@ def scale_to_peak(profile: Intervals) -> Intervals:
     own_kw = float(np.nan_to_num(abs(profile.values)).max())
     if not _is_power(profile) or not own_kw or not 0 < peak_kw <= COLUMNS[profile.column].high:
         raise source.error("peak_kw= needs a positive peak, and a power that is not always zero")
-    source.note(f"{profile.column} scaled by {peak_kw / own_kw:.6g} to a peak of {peak_kw:,g} kW")
+    source.note(
+        _(
+            "{column} scaled by {factor:.6g} to a peak of {peak_kw:,g} kW",
+            column=profile.column,
+            factor=peak_kw / own_kw,
+            peak_kw=peak_kw,
+        )
+    )
     return profile._replace(values=profile.values / own_kw * peak_kw)
 
 
@@ -41,9 +49,18 @@ def scale_to_yearly(profile: Intervals) -> Intervals:
     years = (profile.end_ms - profile.start_ms) / _YEAR_MS
     whole = round(years) and abs(years - round(years)) < 0.005
     factor = yearly_kwh * (round(years) if whole else years) / energy_kwh
-    source.note(f"{profile.column} scaled by {factor:.6g} to {yearly_kwh:,.0f} kWh a year")
+    source.note(
+        _(
+            "{column} scaled by {factor:.6g} to {yearly_kwh:,.0f} kWh a year",
+            column=profile.column,
+            factor=factor,
+            yearly_kwh=yearly_kwh,
+        )
+    )
     if not whole:
-        source.note(f"it covers {years:.3g} years, and gets that share whatever the season")
+        source.note(
+            _("it covers {years:.3g} years, and gets that share whatever the season", years=years)
+        )
     return profile._replace(values=profile.values * factor)
 
 
@@ -67,7 +84,14 @@ def shift_to_year(profile: Intervals, zone: tzinfo) -> Intervals:
         return profile
     weeks = round((date(year, 1, 1) - date(own_year, 1, 1)).days / 7)
     shift_ms = weeks * _WEEK_MS
-    source.note(f"{profile.column} moved by {weeks} weeks to {year}, keeping weekdays")
+    source.note(
+        _(
+            "{column} moved by {weeks} weeks to {year}, keeping weekdays",
+            column=profile.column,
+            weeks=weeks,
+            year=year,
+        )
+    )
     clock = zone if COLUMNS[profile.column].follows_clock else UTC
     if profile.events:
         edges_ms = to_utc(to_wall(profile.edges_ms, clock) + shift_ms, clock).ms

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.catalogue import COLUMNS
 from ems.series.columns.counters import is_counter, steps_of, stray_readings
 from ems.series.columns.row_filters import conflict
@@ -52,7 +53,9 @@ def _from_events(samples: Samples, end_ms: Ints) -> Intervals:
     firsts, lasts = np.searchsorted(edges_ms, start_ms), np.searchsorted(edges_ms, end_ms)
     for row in np.argsort(-limits):
         values[firsts[row] : lasts[row]] = limits[row]
-    source.note(f"{len(start_ms)} curtailment event(s); outside them there is no limit")
+    source.note(
+        _("{count} curtailment event(s); outside them there is no limit", count=len(start_ms))
+    )
     step_ms = int(np.gcd.reduce(edges_ms, initial=900_000))
     return Intervals(source, column.target, edges_ms, values, step_ms, events=True)
 
@@ -82,8 +85,12 @@ def _bounds(samples: Samples) -> tuple[Ints, Ints, int]:
     if finest_ms != coarsest_ms:
         row = int((step_ms != step_ms[0]).argmax())
         source.note(
-            f"the step changes from {duration(int(step_ms[0]))} to {duration(int(step_ms[row]))} "
-            f"at {source.place(int(table.lines[timeline.rows[row]]))}"
+            _(
+                "the step changes from {old} to {new} at {place}",
+                old=duration(int(step_ms[0])),
+                new=duration(int(step_ms[row])),
+                place=source.place(int(table.lines[timeline.rows[row]])),
+            )
         )
     return start_ms, end_ms, finest_ms
 
@@ -92,7 +99,9 @@ def _bounds_from_stamps(samples: Samples) -> tuple[Ints, Ints, Ints]:
     timeline = samples.timeline
     stamp_ms = snap(timeline.stamp_ms)
     if moved := int((stamp_ms != timeline.stamp_ms).sum()):
-        samples.table.source.note(f"{moved} stamp(s) slightly off the grid moved onto it")
+        samples.table.source.note(
+            _("{moved} stamp(s) slightly off the grid moved onto it", moved=moved)
+        )
     # Stamps at the end are stamps at the start with time running backwards.
     sign = -1 if timeline.marks_end else 1
     ahead_ms = -stamp_ms[::-1] if timeline.marks_end else stamp_ms
@@ -103,7 +112,9 @@ def _bounds_from_stamps(samples: Samples) -> tuple[Ints, Ints, Ints]:
         outer = 0 if timeline.marks_end else -1
         other_ms[outer] = _day_after(samples, stamp_ms[[outer]], sign * int(step_ms[-1]))
     elif uneven := int((abs(other_ms - stamp_ms) != step_ms[::sign]).sum()):
-        samples.table.source.note(f"{uneven} unevenly spaced row(s) averaged onto an even step")
+        samples.table.source.note(
+            _("{uneven} unevenly spaced row(s) averaged onto an even step", uneven=uneven)
+        )
     start_ms, end_ms = (other_ms, stamp_ms) if timeline.marks_end else (stamp_ms, other_ms)
     return start_ms, end_ms, step_ms[::sign]
 
@@ -139,14 +150,20 @@ def _from_rows(
     if absent is not None:
         values[missing] = absent
         if missing.any() and COLUMNS[name].limit:
-            source.note(f"{missing.sum()} empty cell(s) of {name} taken as no limit")
+            source.note(
+                _(
+                    "{count} empty cell(s) of {name} taken as no limit",
+                    count=missing.sum(),
+                    name=name,
+                )
+            )
     elif missing.any():
         if missing[0] or missing[-1]:
-            source.note(f"rows without {name} at the start or the end left out")
+            source.note(_("rows without {name} at the start or the end left out", name=name))
         known = ~missing
         start_ms, end_ms, values, rows = start_ms[known], end_ms[known], values[known], rows[known]
     elif name in ("pv_kw", "wind_kw", "load_kw") and values.max() <= 0 > values.min():
-        source.note(f"{name} is never positive (scale=-1 turns the sign)")
+        source.note(_("{name} is never positive (scale=-1 turns the sign)", name=name))
     return close_gaps(source, name, WithGaps(start_ms, end_ms, values, table.lines[rows]), step_ms)
 
 
@@ -156,7 +173,11 @@ def _sound_readings(samples: Samples, column: SampleColumn) -> Flags:
     if len(stray):
         first = table.source.place(int(table.lines[samples.timeline.rows[stray[0]]]))
         table.source.note(
-            f"{len(stray)} reading(s) that do not continue the total left out, the first at {first}"
+            _(
+                "{count} reading(s) that do not continue the total left out, the first at {first}",
+                count=len(stray),
+                first=first,
+            )
         )
     known[stray] = False
     return known

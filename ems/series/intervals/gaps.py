@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.catalogue import COLUMNS
 from ems.series.intervals.model import Intervals, check_steps
-from ems.series.model import Floats, Ints, iso
+from ems.series.model import Floats, Ints, iso, stamp
 from ems.series.tables.source import Source
 from ems.series.tables.table import Lines
 from ems.series.time.steps import duration
@@ -41,8 +42,15 @@ def close_gaps(source: Source, name: str, rows: WithGaps, step_ms: int) -> Inter
     elif method != "hold":
         fill[:] = 0 if method == "zero" else np.nan
     source.note(
-        f"{len(after)} gap(s) in {name} filled ({method}), {duration(int(gaps_ms.sum()))} in all, "
-        f"the longest from {iso(from_ms[gaps_ms.argmax()] / 1000)}"
+        _(
+            "{count} gap(s) in {name} filled ({method}), {duration} in all, the longest from "
+            "{stamp}",
+            count=len(after),
+            name=name,
+            method=method,
+            duration=duration(int(gaps_ms.sum())),
+            stamp=stamp(from_ms[gaps_ms.argmax()] / 1000),
+        )
     )
     edges_ms = np.insert(edges_ms, after[gap] + 1, from_ms[gap] + position * step_ms)
     return Intervals(source, name, edges_ms, np.insert(values, after[gap] + 1, fill), step_ms)

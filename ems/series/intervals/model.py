@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.series.catalogue import COLUMNS
-from ems.series.model import Floats, Ints, iso
+from ems.series.model import Floats, Ints, span
 from ems.series.tables.source import Source
 from strategies.inputs import NO_LIMIT_KW
 
@@ -30,7 +30,7 @@ class Intervals(NamedTuple):
 
     @property
     def period(self) -> str:
-        return f"{iso(self.start_ms / 1000)} to {iso(self.end_ms / 1000)}"
+        return span(self.start_ms / 1000, self.end_ms / 1000)
 
 
 def check_steps(source: Source, count: int) -> None:

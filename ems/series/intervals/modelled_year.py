@@ -4,10 +4,11 @@ from datetime import tzinfo
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.catalogue import COLUMNS
 from ems.series.intervals.borrowed_profile import asked_year, shift_to_year
 from ems.series.intervals.model import Intervals, check_steps, resample
-from ems.series.model import DAY_MS, HOUR_MS, Ints, iso
+from ems.series.model import DAY_MS, HOUR_MS, Ints, day_of, iso
 from ems.series.time.zones import to_utc
 
 _YEAR_MS = 365 * DAY_MS
@@ -56,8 +57,10 @@ def _centred(part: Intervals) -> Intervals:
     start_ms = part.start_ms - part.start_ms % min(step_ms, HOUR_MS)
     values = resample(part._replace(edges_ms=edges_ms), start_ms, step_ms, count)
     part.source.note(
-        "each value of PVGIS is taken for the hour around its stamp, and shared among the hours "
-        "of the clock (else stamps=start)"
+        _(
+            "each value of PVGIS is taken for the hour around its stamp, and shared among the "
+            "hours of the clock (else stamps=start)"
+        )
     )
     return part._replace(edges_ms=start_ms + step_ms * np.arange(count + 1), values=values)
 
@@ -78,11 +81,18 @@ def _laid(part: Intervals, start_ms: int, end_ms: int) -> Intervals:
     own = resample(part, part.start_ms, step_ms, (part.end_ms - part.start_ms) // step_ms)
     values = own.take((from_ms - part.start_ms) // step_ms, mode="clip")
     if (borrowed := (from_ms != at_ms) & (values > 0)).any():
-        first, last = (iso(each / 1000)[:10] for each in at_ms[borrowed][[0, -1]])
+        first, last = (day_of(each / 1000) for each in at_ms[borrowed][[0, -1]])
+        year = iso(np.median(from_ms[borrowed]) / 1000)[:4]
         part.source.note(
-            f"from {first} to {last}, {part.column} is that of the same dates in "
-            f"{part.source.pv_model}'s year {iso(np.median(from_ms[borrowed]) / 1000)[:4]}; "
-            "its sunny days are not those that shaped the prices or the load"
+            _(
+                "from {first} to {last}, {column} is that of the same dates in {pv_model}'s year "
+                "{year}; its sunny days are not those that shaped the prices or the load",
+                first=first,
+                last=last,
+                column=part.column,
+                pv_model=part.source.pv_model,
+                year=year,
+            )
         )
     return part._replace(edges_ms=edges_ms, values=values, step_ms=step_ms)
 

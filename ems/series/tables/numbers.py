@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.model import Floats
 from ems.series.tables.cells import Cells, Letters, by_shape, examples, integers, text
 from ems.series.tables.table import Table
@@ -136,7 +137,14 @@ def _decimal_mark(table: Table, index: int) -> str:
     mixed = (np.strings.isdigit(cells) & (np.strings.str_len(cells) == 3)).any()
     if not mixed and table.delimiter != "," and german == (used == ","):
         other = "point" if german else "comma"
-        table.source.note(f'"{used}" in {table.label(index)} is decimal (else decimal={other})')
+        table.source.note(
+            _(
+                '"{used}" in {column} is decimal (else decimal={other})',
+                used=used,
+                column=table.label(index),
+                other=other,
+            )
+        )
         return used
     problem = "has either three decimals or a thousands separator"
     raise table.cell_error(index, row, problem, "decimal=point", "decimal=comma")

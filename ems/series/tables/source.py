@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ems.base.errors import InputError
+from ems.base.texts import Text, _
 
 # Each option with its allowed values, where they can be listed.
 OPTIONS: dict[str, tuple[str, ...]] = {
@@ -47,7 +48,7 @@ class Source:
     path: str
     options: list[tuple[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    row_word: str = "line"
+    row_word: str = _("line", context="place in a file")
     pv_model: str = ""  # the program that calculated its values, if they are not measured
     centred: bool = False  # its stamps mark the middle of each interval
 
@@ -79,11 +80,14 @@ class Source:
             pass
         raise self.error(f"{key}={text} is not a number; write it like 1500 or 0.25")
 
-    def note(self, sentence: str) -> None:
-        self.notes.append(f"{Path(self.path).name}: {sentence}.")
+    def note(self, sentence: str, option: str = "") -> None:
+        """`option` is the one that would have the file read in another way."""
+        if option:
+            sentence = _("{sentence} (else {option})", sentence=sentence, option=option)
+        self.notes.append(Text("{file}: {sentence}.", file=Path(self.path).name, sentence=sentence))
 
     def place(self, line: int) -> str:
-        return f"{self.row_word} {line}"
+        return Text("{word} {line}", word=self.row_word, line=line)
 
     def error(self, problem: str, *cures: str, line: int | None = None) -> InputError:
         """A refusal. Each cure is `key=value` text, shown as the whole source to type."""

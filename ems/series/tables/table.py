@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ems.base.errors import InputError
+from ems.base.texts import _
 from ems.series.catalogue import COLUMNS, plain
 from ems.series.model import Flags, Ints
 from ems.series.tables.cells import Cells, text
@@ -50,11 +51,15 @@ class Table:
         return header if header and self.headers.count(header) == 1 else str(index + 1)
 
     def label(self, index: int) -> str:
-        return f'"{self.headers[index]}"' if self.headers[index] else f"column {index + 1}"
+        return (
+            f'"{self.headers[index]}"'
+            if self.headers[index]
+            else _("column {place}", place=index + 1)
+        )
 
     def unit(self, index: int) -> Unit | None:
         header, spelt = self.headers[index], self.plain_headers[index].replace(" ", "_")
-        for name, (unit, *_) in COLUMNS.items():  # an input may bring a unit of its own
+        for name, (unit, *_rest) in COLUMNS.items():  # an input may bring a unit of its own
             if name == spelt or (unit.lower() not in UNITS and f"[{unit}]" in header):
                 return Unit(unit, unit)
         return find_unit(header)
@@ -64,7 +69,7 @@ class Table:
         numbered = list(enumerate(self.headers))
         for found in (
             [i for i, header in numbered if header == name],
-            [i for i, _ in numbered if name == str(i + 1)],
+            [i for i, _header in numbered if name == str(i + 1)],
             [i for i, header in numbered if plain(header) == plain(name) != ""],
             [i for i, header in numbered if plain(name) and plain(name) in plain(header)],
         ):

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.tables.cells import Cells, examples, text
 from ems.series.tables.table import Table
 from ems.series.time.stamps import is_clock, is_dated
@@ -30,7 +31,9 @@ def _longest_table(table: Table) -> Table:
         inside = index in short if index in dates else inside
         if inside and (cells[half:] == b"").all():
             headers[index], columns[index] = "", np.zeros(len(cells), "S1")
-    table.source.note(f"the shorter table that begins in column {short[0] + 1} is left out")
+    table.source.note(
+        _("the shorter table that begins in column {short} is left out", short=short[0] + 1)
+    )
     return replace(table, headers=headers, columns=columns)
 
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.model import DAY_MS, HOUR_MS, Floats, Ints
 from ems.series.tables.cells import examples
 from ems.series.tables.numbers import holds_numbers, read_numbers
@@ -44,13 +45,15 @@ def read_numeric_time(table: Table, index: int) -> tuple[WallClock, bool]:
     each_ms = unit_ms(table.plain_headers[index])
     in_days = 30_000 < counts.min() < 80_000 and 0 < np.ptp(counts) < len(counts) - 1
     if each_ms is None and in_days and not source.get("start"):
-        source.note(f"{table.label(index)} read as a spreadsheet's day numbers")
+        source.note(_("{column} read as a spreadsheet's day numbers", column=table.label(index)))
         seconds = np.round((counts - _SPREADSHEET_1970) * 86_400)
         return WallClock.naive(_whole_ms(table, index, seconds * 1000, 0)), False
     if each_ms is None and source.get("step"):
         return time_from_step(table), True
     if each_ms is None:
-        source.note(f"{table.label(index)} taken as elapsed seconds (else step=15min)")
+        source.note(
+            _("{column} taken as elapsed seconds (else step=15min)", column=table.label(index))
+        )
     return _in_utc(_whole_ms(table, index, counts * (each_ms or 1000), -1e12)), True
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ems.base.texts import _
 from ems.series.model import DAY_MS, HOUR_MS, Flags, Ints
 from ems.series.tables.cells import Cells, Letters, by_shape, integers, text
 from ems.series.tables.table import Table
@@ -212,9 +213,11 @@ def _month_first(table: Table, index: int, day_first: Ints, month_first: Ints) -
     spans = [int(np.ptp(days)) + 1 for days in (day_first, month_first)]
     dates = len(np.unique(day_first))
     if 1 < dates < len(day_first) / 2 and min(spans) == dates < max(spans):
-        first = "month" if spans[1] < spans[0] else "day"
-        table.source.note(f"dates read with the {first} first, since the days then run on")
-        return first == "month"
+        if spans[1] < spans[0]:
+            table.source.note(_("dates read with the month first, since the days then run on"))
+            return True
+        table.source.note(_("dates read with the day first, since the days then run on"))
+        return False
     row = int((day_first != month_first).argmax())
     problem = "may have the day or the month first"
     raise table.cell_error(index, row, problem, "dates=dmy", "dates=mdy")

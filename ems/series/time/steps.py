@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ems.base.texts import Text
 from ems.series.model import DAY_MS, HOUR_MS, Ints
 
 _USUAL_MS = np.array(
@@ -14,8 +15,8 @@ _USUAL_MS = np.array(
 def duration(ms: int) -> str:
     for unit, size in (("d", DAY_MS), ("h", HOUR_MS), ("min", 60_000)):
         if ms % size == 0 or ms > 10 * size:
-            return f"{ms / size:.4g} {unit}"
-    return f"{ms / 1000:g} s"
+            return Text("{count:.4g} {unit}", count=ms / size, unit=unit)
+    return Text("{seconds:g} s", seconds=ms / 1000)
 
 
 def usual_step_ms(spacing_ms: Ints) -> int:

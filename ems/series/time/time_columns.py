@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.catalogue import plain
 from ems.series.model import DAY_MS, HOUR_MS, Ints
 from ems.series.tables.cells import by_shape, examples, text
@@ -73,7 +74,7 @@ def read_time_columns(table: Table) -> TimeColumns:
     times.marks_end |= bool(_TITLE_END.search(table.title) or table.headed(_READ_AT, used))
     if durations and times.ends is None and not times.marks_end:
         times.ends = _after_duration(table, durations[0], times.stamps)
-        table.source.note(f"each row lasts for its {table.label(durations[0])}")
+        table.source.note(_("each row lasts for its {column}", column=table.label(durations[0])))
     return replace(times, used={*used, *durations}, marks_end=times.marks_end and not times.ends)
 
 
@@ -135,7 +136,9 @@ def _pair(
 
     start = chosen if chosen is not None else max(starts, key=in_utc)
     if len(starts) > 1 and chosen is None and starts != ends:
-        table.source.note(f"time taken from {table.label(start)}" + " (else time=HEADER)" * dated)
+        table.source.note(
+            _("time taken from {column}", column=table.label(start)), "time=HEADER" * dated
+        )
     return start, next((i for i in ends if i != start and in_utc(i) <= in_utc(start)), None)
 
 
@@ -153,7 +156,7 @@ def _after_duration(table: Table, index: int, stamps: WallClock) -> WallClock:
 
 def _in_zones(table: Table, index: int, stamps: WallClock) -> WallClock:
     offset_ms = np.full(len(table.lines), NO_OFFSET)
-    for shape, rows, _ in by_shape(table.columns[index]):
+    for shape, rows, _match in by_shape(table.columns[index]):
         if text(shape) not in ZONE_HOURS:
             raise table.cell_error(index, rows[0], "is not a zone such as CET or UTC; correct it")
         offset_ms[rows] = ZONE_HOURS[text(shape)] * HOUR_MS
@@ -186,7 +189,7 @@ def _ordinals(table: Table, index: int, days: WallClock, used: set[int]) -> Time
     slots = numbers.astype(np.int64)
     if slots.min() == 0:
         return TimeColumns(WallClock.naive(days.ms + slots * step_ms), None, used)
-    table.source.note(f"{table.label(index)} taken to count from 1 at midnight")
+    table.source.note(_("{column} taken to count from 1 at midnight", column=table.label(index)))
     return TimeColumns(days, None, used, slots=(slots - 1, step_ms))
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.base.texts import _
 from ems.series.model import DAY_MS, HOUR_MS, Flags, Ints
 from ems.series.tables.table import Table
 from ems.series.time.numeric import read_start
@@ -61,11 +62,11 @@ def to_timeline(
         content = Content(*(flags[oldest_first] for flags in content))
         timeline = _continuous_timeline(table, times, rows, stamps, content, zone)
     if local and timeline.zone == zone and not source.get("tz"):
-        source.note(f"stamps read as {zone} time (else tz=ZONE)")
+        source.note(_("stamps read as {zone} time (else tz=ZONE)", zone=zone))
     if timeline.marks_end and not asked:
-        source.note("stamps taken to mark the end of each interval (else stamps=start)")
+        source.note(_("stamps taken to mark the end of each interval (else stamps=start)"))
     elif local and not asked and timeline.end_ms is None:
-        source.note("stamps taken to mark the start of each interval (else stamps=end)")
+        source.note(_("stamps taken to mark the start of each interval (else stamps=end)"))
     return timeline
 
 
@@ -177,8 +178,13 @@ def _zone_despite_spring(
         if len(np.unique(repeated)) == len(repeated):
             standard = _standard_zone(zone, stamps)
             source.note(
-                f"{source.place(line)} lies in the hour that {zone} skips, so stamps are read as "
-                f"{standard} all year (else tz=UTC, or tz={zone} if that hour is only filler)"
+                _(
+                    "{place} lies in the hour that {zone} skips, so stamps are read as {standard} "
+                    "all year (else tz=UTC, or tz={zone} if that hour is only filler)",
+                    place=source.place(line),
+                    zone=zone,
+                    standard=standard,
+                )
             )
             return standard
         if (skipped & content.nonzero).any():
@@ -188,7 +194,12 @@ def _zone_despite_spring(
             )
             raise source.error(problem, f"tz={zone}", line=line)
     source.note(
-        f"{skipped.sum()} row(s) in the hour that {zone} skips dropped, from {source.place(line)}"
+        _(
+            "{count} row(s) in the hour that {zone} skips dropped, from {place}",
+            count=skipped.sum(),
+            zone=zone,
+            place=source.place(line),
+        )
     )
     return zone
 

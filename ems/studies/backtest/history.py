@@ -11,6 +11,7 @@ from ems.accounting.grid_fee import Usage
 from ems.accounting.tariff import billing_period_s, is_high_load, utc_offset_s
 from ems.ageing.health import YEAR_S
 from ems.base.errors import InputError
+from ems.base.texts import _
 from ems.planning.caps import cap_columns
 from ems.series import Series
 from ems.series.model import Floats
@@ -226,7 +227,9 @@ def _at_step(series: Series, step_s: float) -> tuple[Series, int]:
         for name, values in series.columns.items()
     }
     left = len(series) - rows * count
-    notes = (f"the last {left} rows fill no whole step and are left out",) if left else ()
+    notes = (
+        (_("the last {left} rows fill no whole step and are left out", left=left),) if left else ()
+    )
     return Series(series.start_s, step_s, columns, series.notes + notes), 1
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from ems.base.texts import _, all_of, alternatives, joined
 from ems.series.catalogue import PLANT_COLUMNS
 from ems.series.unused import unused_columns
 from ems.site import Site
@@ -35,21 +36,25 @@ class _Key(NamedTuple):
 
 def unused(run: Run) -> tuple[str, ...]:
     reasons, keys = dict(unused_settings(run)), list(_changed(run.site))
-    tables = {key.declared_by: "" for key in keys if key.declared_by and key.path in reasons}
+    tables = {x.declared_by: x.declared_by for x in keys if x.declared_by and x.path in reasons}
     for table in tables:
         inside = [key.path for key in keys if key.path.startswith(f"{table}.")]
         if used := [path for path in inside if not reasons.pop(path, None)]:
-            tables[table] = f" (except {' and '.join(used)})"
-    whole = ", ".join(table + exceptions for table, exceptions in tables.items())
+            tables[table] = _("{table} (except {keys})", table=table, keys=all_of(used))
+    whole = joined(", ", tables.values())
     replaced = {each.name for each in INPUTS if each.unless in run.columns}
     return (
         *unused_columns(
             run.columns, used_columns(run.site, run.columns) - _outranked(run.columns) - replaced
         ),
-        *[f"these tables of the site file are not used in this run: {whole}"] * bool(whole),
-        *(f"{key} is not used: {reason}" for key, reason in reasons.items()),
+        *[_("these tables of the site file are not used in this run: {names}", names=whole)]
+        * bool(whole),
         *(
-            f"{name} has nothing to act on: the series has no {needs}"
+            _("{key} is not used: {reason}", key=key, reason=reason)
+            for key, reason in reasons.items()
+        ),
+        *(
+            _("{name} has nothing to act on: the series has no {needs}", name=name, needs=needs)
             for name, needs in _idle(run).items()
         ),
     )
@@ -91,12 +96,15 @@ def unused_settings(run: Run) -> Iterator[tuple[str, str]]:
             yield key.path, reason
     for name, table in run.site.strategies:
         if table and table.model_fields_set and name not in priority:
-            yield f"strategies.{name}", f"{name} is not among the strategies of this run"
+            yield (
+                f"strategies.{name}",
+                _("{name} is not among the strategies of this run", name=name),
+            )
 
 
 def _neighbours(key: _Key, priority: list[str]) -> set[str]:
     """The conditions that a strategy's place in the stack meets."""
-    table, name, *_ = key.path.split(".")
+    table, name = key.path.split(".")[:2]
     if table != "strategies":
         return set()
     place = priority.index(name)
@@ -108,20 +116,35 @@ def _neighbours(key: _Key, priority: list[str]) -> set[str]:
 def _why_unused(key: _Key, run: Run, present: Collection[str]) -> str | None:
     use = key.use
     if use.live:
-        return "it acts only on the running plant"
+        return _("it acts only on the running plant")
 
     def first_met(names: str) -> str | None:
         found = (x for x in names.split(" or ") if x in present or _holds(x, key.table, run.site))
         return next(found, None)
 
     if other := first_met(use.unless):
-        return "a sizing values a new battery" if other == SIZING else f"{other} takes its place"
+        if other == SIZING:
+            return _("a sizing values a new battery")
+        return _("{other} takes its place", other=_in_words(other))
     for need in use.needs:
         if not first_met(need):
-            return f"it has no effect without {need}"
+            return _(
+                "it has no effect without {need}",
+                need=alternatives(map(_in_words, need.split(" or "))),
+            )
     if use.below_s and run.step_s >= (below_s := _seconds(use.below_s, key.table, run.site)):
-        return f"it has no effect unless the steps are shorter than {below_s:g} s"
+        return _(
+            "it has no effect unless the steps are shorter than {below_s:g} s", below_s=below_s
+        )
     return None
+
+
+def _in_words(condition: str) -> str:
+    """Most conditions are the name of a key or a column, which is the same in any language."""
+    if condition.startswith("a higher "):
+        return _("a higher {name}", name=condition.removeprefix("a higher "))
+    words = _("a backtest"), _("a sizing"), _("a sizing of peak shaving"), _("a lower strategy")
+    return next((each for each in words if each == condition), condition)
 
 
 def _holds(condition: str, table: Any, site: Site) -> bool:
@@ -183,10 +206,10 @@ def _read_by_strategies(site: Site) -> dict[str, set[str]]:
 
 def _idle(run: Run) -> dict[str, str]:
     """The strategies that have nothing to act on, and what they lack."""
-    idle = {}
+    idle: dict[str, str] = {}
     for name, read in _read_by_strategies(run.site).items():
         needs = [each for each in STRATEGIES[name].columns if each in read]
         held = STRATEGIES[name].at_rest is not None
         if needs and not held and not any(each in run.columns for each in needs):
-            idle[name] = " or ".join(needs)
+            idle[name] = alternatives(needs)
     return idle

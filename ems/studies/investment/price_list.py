@@ -4,6 +4,7 @@ import math
 from datetime import date
 from typing import NamedTuple
 
+from ems.base.texts import _, all_of
 from ems.site import Site
 from ems.site.economics import TODAY
 from ems.studies.investment.cash_flow import Terms
@@ -50,24 +51,37 @@ def terms_of(site: Site) -> Terms:
 def price_list_of(site: Site) -> PriceList:
     given, presets = site.economics, presets_of(site)
     small, large = (_with_own_prices(site, preset.costs) for preset in presets)
-    sources = " and ".join(dict.fromkeys(preset.source for preset in presets))
-    listed = PriceList(small, large, f"the preset {given.technology} ({sources})", presets[0].year)
+    sources = all_of(dict.fromkeys(preset.source for preset in presets))
+    listed = PriceList(
+        small,
+        large,
+        _("the preset {technology} ({sources})", technology=given.technology, sources=sources),
+        presets[0].year,
+    )
     if given.offer_eur is not None:
         size = site.battery.power_kw, site.battery.capacity_kwh
         factor = given.offer_eur / listed.costs(size[1]).investment_eur(*size)
-        return PriceList(small.times(factor), large.times(factor), "your offer", None)
+        return PriceList(small.times(factor), large.times(factor), _("your offer"), None)
     missing = [name for name in _PRICES if getattr(given, name) is None]
     if not missing:
-        return listed._replace(source="your offer", year=None)
+        return listed._replace(source=_("your offer"), year=None)
     notes = []
     if old := presets[0].price_note(date.today().year):
-        notes.append(f"{old}; set {' and '.join(missing)} under [economics] from an offer")
+        notes.append(
+            _("{old}; set {names} under [economics] from an offer", old=old, names=all_of(missing))
+        )
     if len(missing) == 1:
-        listed = listed._replace(source=f"your offer, with {missing[0]} from {listed.source}")
+        listed = listed._replace(
+            source=_(
+                "your offer, with {missing} from {source}", missing=missing[0], source=listed.source
+            )
+        )
     if missing == ["power_eur_kw"]:
         notes.append(
-            "the preset's price of power is added to your price of capacity; "
-            "if yours is the whole price, set power_eur_kw = 0 under [economics]"
+            _(
+                "the preset's price of power is added to your price of capacity; if yours is the "
+                "whole price, set power_eur_kw = 0 under [economics]"
+            )
         )
     return listed._replace(notes=tuple(notes))
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from ems.ageing.life import DEFAULT_CALENDAR_YEARS, DEFAULT_CYCLES
 from ems.base.errors import InputError
+from ems.base.texts import _
 from ems.site.suggest import did_you_mean
 from ems.studies.investment import economics
 from ems.studies.investment.economics import Costs
@@ -60,8 +61,16 @@ class Technology:
         """A warning if the prices are too old to buy by. A forecast is as old as its study."""
         if this_year - min(self.year, self.published) <= _OLD_AFTER_YEARS:
             return None
-        forecast = f"a forecast of {self.published} for" if self.year > self.published else "from"
-        return f"the prices of the preset {self.name} are old: {forecast} {self.year}"
+        if self.year > self.published:
+            return _(
+                "the prices of the preset {name} are old: a forecast of {published} for {year}",
+                name=self.name,
+                published=self.published,
+                year=self.year,
+            )
+        return _(
+            "the prices of the preset {name} are old: from {year}", name=self.name, year=self.year
+        )
 
 
 _LABELS = {
@@ -75,7 +84,7 @@ _LABELS = {
 _BALISCHEWSKI = Technology(
     name="li-ion-2020",
     label=_LABELS["li-ion"],
-    source="Balischewski 2020, sections 3.2 and 3.3",
+    source=_("Balischewski 2020, sections 3.2 and 3.3"),
     year=2020,
     published=2020,
     capacity_eur_kwh=600.0,
@@ -95,7 +104,7 @@ COMMERCIAL = replace(
     _BALISCHEWSKI,
     name="lfp-commercial-2026",
     label="Lithium iron phosphate",
-    source="German vendors, April 2026",
+    source=_("German vendors, April 2026"),
     year=2026,
     published=2026,
     capacity_eur_kwh=375.0,
@@ -110,13 +119,13 @@ COMMERCIAL = replace(
 UTILITY = replace(
     COMMERCIAL,
     name="lfp-utility-2026",
-    source="Modo Energy, Germany",
+    source=_("Modo Energy, Germany"),
     capacity_eur_kwh=117.5,
     power_eur_kw=465.0,
 )
-_PAUL = {"source": "Paul 2020, tables 3.1 and 3.2", "published": 2020, "upkeep_pct": 2.0}
+_PAUL = {"source": _("Paul 2020, tables 3.1 and 3.2"), "published": 2020, "upkeep_pct": 2.0}
 _KLEMPP = {
-    "source": "Klempp 2015, table 3-2, after Sauer, Lunz and Magnor 2013 and ETG-VDE 2012",
+    "source": _("Klempp 2015, table 3-2, after Sauer, Lunz and Magnor 2013 and ETG-VDE 2012"),
     "published": 2013,
     "upkeep_pct": 1.0,
 }

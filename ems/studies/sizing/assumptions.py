@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from ems.base.texts import _
 from ems.site import Site, vary_site
 from ems.studies.investment.cash_flow import Terms
 from ems.studies.investment.price_list import PriceList, presets_of, price_list_of, terms_of
@@ -45,8 +46,12 @@ def _notes(site: Site, preset: Technology) -> Iterator[str]:
     asked = sorted(site.ageing.model_fields_set & _OWN_FADE)
     if preset.linear_fade and asked and not {"fade", "chemistry"} & {*asked}:
         yield (
-            f"with ageing.{asked[0]}, the capacity fades by the model of LFP cells, "
-            f"not as the preset {site.economics.technology} has it"
+            _(
+                "with ageing.{asked}, the capacity fades by the model of LFP cells, not as the "
+                "preset {technology} has it",
+                asked=asked[0],
+                technology=site.economics.technology,
+            )
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
+from ems.base.texts import _
 from ems.base.time_text import period
 from ems.studies.backtest.result import ROUNDING_EUR
 from ems.studies.investment import sensitivity
@@ -122,8 +123,11 @@ def _range(runner: Runner, battery: Candidate, rule: LimitRule) -> Range:
             name = period(series.start_s, series.end_s, runner.site.site.timezone)
             cases[name] = again.npv_eur if again else None
         return Range("years", cases)
-    for factor, word in ((sensitivity.LOWER, "lower"), (sensitivity.HIGHER, "higher")):
-        name = f"Tariff and market prices {100 * sensitivity.SWING:g} % {word}"
+    pct = 100 * sensitivity.SWING
+    for factor, name in (
+        (sensitivity.LOWER, _("Tariff and market prices {pct:g} % lower", pct=pct)),
+        (sensitivity.HIGHER, _("Tariff and market prices {pct:g} % higher", pct=pct)),
+    ):
         cases[name] = sensitivity.with_income(battery.project, factor).npv_eur()
     return Range("scenarios", cases)
 

@@ -6,6 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 from ems.base.errors import InputError
+from ems.base.texts import _, _n
 from ems.studies.sizing import search_space
 from ems.studies.sizing.appraisal import Candidate, LimitRule, appraise, choose, own_limit
 from ems.studies.sizing.peak_shaving import PeakStudy, study_peaks
@@ -113,9 +114,18 @@ def _around(
 
 def _left_out(c_rate: float, too_strong: int, unable: int) -> Iterator[str]:
     if too_strong:
-        yield f"{too_strong:,} sizes exceed {c_rate:g} kW for each kWh and are left out"
+        yield _n(
+            "1 size exceeds {c_rate:g} kW for each kWh and is left out",
+            "{n:,} sizes exceed {c_rate:g} kW for each kWh and are left out",
+            too_strong,
+            c_rate=c_rate,
+        )
     if unable:
-        yield f"{unable:,} sizes cannot hold the FCR corridor and are left out"
+        yield _n(
+            "1 size cannot hold the FCR corridor and is left out",
+            "{n:,} sizes cannot hold the FCR corridor and are left out",
+            unable,
+        )
 
 
 def _allowed(
@@ -132,9 +142,13 @@ def _allowed(
 
 def _edges(ranked: list[Candidate], *axes: list[float]) -> Iterator[str]:
     if ranked and ranked[0].npv_eur > 0:
-        for name, value, tried in zip(("power", "capacity"), ranked[0].size, axes, strict=True):
+        notes = (
+            _("the best power is the largest that was tried; more may pay better"),
+            _("the best capacity is the largest that was tried; more may pay better"),
+        )
+        for note, value, tried in zip(notes, ranked[0].size, axes, strict=True):
             if len(tried) > 1 and value == tried[-1]:
-                yield f"the best {name} is the largest that was tried; more may pay better"
+                yield note
 
 
 def _axes(runner: Runner, peaks: PeakStudy | None, keep_limit: bool) -> tuple[list[float], ...]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from ems.base.texts import _
 from ems.studies.backtest.history import History
 from ems.studies.ceilings import Ceiling, ceilings_as_dict
 from ems.studies.sizing import ratio_sweep
@@ -64,14 +65,19 @@ class Sizing:
     def ceilings(self) -> list[Ceiling]:
         found = []
         if len(self.candidates) > 1:
-            reason = "The size is chosen in hindsight, on the data that value it, so its figures "
+            reason = _(
+                "The size is chosen in hindsight, on the data that value it, so its figures are a "
+                "ceiling."
+            )
             keys = "best", "break_even", "business_case", *["fcr"] * bool(self.ratios)
-            found.append(Ceiling(keys, f"{reason}are a ceiling."))
+            found.append(Ceiling(keys, reason))
         elif self.chosen and self.chosen.hindsight:
-            reason = "The limit is fitted in hindsight, so the figures are a ceiling."
+            reason = _("The limit is fitted in hindsight, so the figures are a ceiling.")
             found.append(Ceiling(("best", "break_even", "business_case"), reason))
         if self.peaks:
-            reason = "Each battery of the peak-shaving study is fitted to the load that values it."
+            reason = _(
+                "Each battery of the peak-shaving study is fitted to the load that values it."
+            )
             found.append(Ceiling(("peak_shaving", "other_sites.peak_ratios"), reason))
         return found
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ems.base.errors import InputError
+from ems.base.texts import _, all_of
 from ems.series import Series
 from ems.site import Site
 from ems.studies.backtest.history import History
@@ -94,14 +95,20 @@ def notes_of(site: Site, history: History) -> tuple[str, ...]:
 def _notes(runner: Runner, asked: Asked) -> Iterator[str]:
     yield from (*runner.history.warnings, *runner.assumptions.notes)
     if runner.years < 0.95:
+        days = 365 * runner.years
         yield (
-            f"the series covers {365 * runner.years:.3g} days and is scaled to a year; "
-            "seasons and rare peaks may be missing"
+            _(
+                "the series covers {days:.3g} days and is scaled to a year; seasons and rare "
+                "peaks may be missing",
+                days=days,
+            )
         )
     if only_trades(runner) and not asked.powers_kw:
         yield (
-            "only the site file's power is tried, because income from the markets grows with the "
-            "size until the grid connection ends it; --power tries others"
+            _(
+                "only the site file's power is tried, because income from the markets grows with "
+                "the size until the grid connection ends it; --power tries others"
+            )
         )
 
 
@@ -113,8 +120,11 @@ def _other_uses(runner: Runner, ranked: list[Candidate]) -> Iterator[str]:
     opened = {"peak_shaving": "load_kw", "plan": "price_eur_mwh"}
     if untried := [use for use, name in opened.items() if name in columns and use not in priority]:
         yield (
-            f"these data also allow {' and '.join(untried)}, which control.priority leaves out; "
-            "`ems size` without the site file tries each use"
+            _(
+                "these data also allow {names}, which control.priority leaves out; `ems size` "
+                "without the site file tries each use",
+                names=all_of(untried),
+            )
         )
 
 
@@ -123,26 +133,39 @@ def _caveats(runner: Runner, case: BusinessCase) -> Iterator[str]:
     site, battery, step_s = runner.site, case.battery, runner.history.axis.step_s
     ramp_kw_s, offered = battery.tried.ramp_kw_s, (site.battery.power_kw, site.battery.capacity_kwh)
     if case.beyond_warranty:
-        yield "used like this, the battery would exceed the limits of its warranty"
+        yield _("used like this, the battery would exceed the limits of its warranty")
     if site.economics.new_cells_eur_kwh is not None and battery.project.sets == 1:
         yield (
-            "economics.new_cells_eur_kwh is not used: the first cells last to the end of the "
-            "project, whose length is economics.years"
+            _(
+                "economics.new_cells_eur_kwh is not used: the first cells last to the end of the "
+                "project, whose length is economics.years"
+            )
         )
     if battery.hindsight:
         yield (
-            "the series is too short to test the peak-shaving limit on other days, "
-            "so the result is a ceiling"
+            _(
+                "the series is too short to test the peak-shaving limit on other days, so the "
+                "result is a ceiling"
+            )
         )
     if site.economics.offer_eur and battery.size != offered:
-        yield "your offer is for another size; this one is priced in the preset's proportion to it"
+        yield _(
+            "your offer is for another size; this one is priced in the preset's proportion to it"
+        )
     if battery.hours < 1 and runner.assumptions.prices.year and not site.economics.max_c_rate:
+        c_rate = 1 / battery.hours
         yield (
-            f"this battery has {1 / battery.hours:.2g} kW for each kWh, which few cells allow at "
-            "the preset's prices; set max_c_rate under [economics] from a data sheet"
+            _(
+                "this battery has {c_rate:.2g} kW for each kWh, which few cells allow at the "
+                "preset's prices; set max_c_rate under [economics] from a data sheet",
+                c_rate=c_rate,
+            )
         )
     if ramp_kw_s and ramp_kw_s * step_s >= 2 * battery.power_kw:
-        yield f"a ramp of {ramp_kw_s:g} kW/s ends within one step; a shorter --step shows its cost"
+        yield _(
+            "a ramp of {ramp_kw_s:g} kW/s ends within one step; a shorter --step shows its cost",
+            ramp_kw_s=ramp_kw_s,
+        )
 
 
 def _checked(name: str, values: Sequence[float] | None) -> list[float]:
