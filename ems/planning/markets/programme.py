@@ -1,5 +1,6 @@
 """The linear programme that divides the battery. The manual's page on markets states it."""
 
+from collections.abc import Sequence
 from math import ceil, floor, inf
 from typing import NamedTuple
 
@@ -196,7 +197,7 @@ class Programme:
                 terms.append((slots, factor))
         up, down, energy, headroom = kept
         discharges = [(each, 1.0) for each in self._discharges]
-        charges: list[Term] = [(each, 1.0) for each in self._charges]
+        charges = [(each, 1.0) for each in self._charges]
         linear.rows(-inf, room.up_kw, *discharges, *up)
         linear.rows(-inf, room.down_kw, *charges, *down)
         linear.rows(-inf, problem.storage.discharge_kw, *charges, *discharges)
@@ -218,7 +219,7 @@ class Programme:
         )
         self._add_taper([*discharges, *up], [*charges, *down])
 
-    def _add_peak(self, charges: list[Term]) -> None:
+    def _add_peak(self, charges: Sequence[Term]) -> None:
         """Only FCR may raise the billed peak: it earns steadily, and so can pay for that."""
         problem, linear, site = self._problem, self._linear, self._problem.site
         drawn: dict[bool, list[Term]] = {True: [], False: []}
