@@ -19,8 +19,8 @@ from ems.studies.backtest.outcome import Outcome, outcome_of
 from ems.studies.backtest.replay import Replay
 from ems.studies.backtest.result import Backtest
 from ems.studies.backtest.run import run_to_end
+from ems.studies.parallel import Workers
 from ems.studies.sizing.assumptions import Assumptions
-from ems.studies.sizing.parallel import Workers
 from ems.studies.sizing.periods import parts_of
 
 # Keys that describe the site file's battery, and so keep their proportion to it.

@@ -10,12 +10,12 @@ from ems.series import Series
 from ems.site import Site
 from ems.studies.backtest.history import History
 from ems.studies.backtest.unused import Run, unused
+from ems.studies.parallel import Workers
 from ems.studies.progress import Progress, silent
 from ems.studies.sizing.appraisal import Candidate, best_of
 from ems.studies.sizing.assumptions import assumptions_of
 from ems.studies.sizing.business_case import BusinessCase, business_case
 from ems.studies.sizing.held_out import hold_out
-from ems.studies.sizing.parallel import Workers
 from ems.studies.sizing.ranking import Asked, Ranking, only_trades, rank
 from ems.studies.sizing.result import Sizing
 from ems.studies.sizing.runner import Runner

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from ems.series import Series
 from ems.site import Site
+from ems.studies.parallel import Workers
 from ems.studies.progress import Progress, silent
 from ems.studies.sizing.appraisal import Candidate, choose
 from ems.studies.sizing.assumptions import assumptions_of
 from ems.studies.sizing.first_guess import Given, first_guess
-from ems.studies.sizing.parallel import Workers
 from ems.studies.sizing.ranking import Asked, rank
 from ems.studies.sizing.result import Sizing, Survey
 from ems.studies.sizing.runner import Runner, site_with

@@ -4,8 +4,8 @@ import numpy as np
 
 from ems.series import Series
 from ems.series.model import iso
+from ems.studies.parallel import Workers
 from ems.studies.sizing.assumptions import assumptions_of
-from ems.studies.sizing.parallel import Workers
 from ems.studies.sizing.runner import Runner
 from tests.sites import merged
 

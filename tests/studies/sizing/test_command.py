@@ -13,7 +13,7 @@ from ems.base.errors import InputError
 from ems.cli.analysis.size import values_of
 from ems.reports.html.page import render
 from ems.reports.sizing.document import document
-from ems.studies.sizing.parallel import Workers
+from ems.studies.parallel import Workers
 from ems.studies.sizing.study import size
 from tests.needs import EMS, ems, program
 from tests.sites import make_site, write_site
