@@ -33,7 +33,7 @@ BUGS = [
     *_in(
         "ems/live/cycle/polling/polled_device.py",
         ("stale readings", "self.read_s <= self.stale_s else", "self.read_s <= 1e9 else"),
-        ("heartbeat", "elif self._heartbeat_s and", "elif False and"),
+        ("heartbeat", "or not self._heartbeat_s:", "or True:"),
     ),
     *_in(
         "ems/live/cycle/polling/plausibility.py",

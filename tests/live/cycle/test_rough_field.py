@@ -27,7 +27,7 @@ async def test_the_polls_that_may_be_missed_change_nothing(tmp_path, device, mis
 async def test_a_device_that_is_polled_slowly_may_miss_a_poll_too(tmp_path):
     control, devices = TRADER | {"cycle_s": 0.1}, {"bms": {"poll_s": 0.45}}
     async with running(tmp_path, control=control, devices=devices) as rig:
-        await rig.run(3, inputs=TRADING)
+        await rig.run(23, inputs=TRADING)
         rig.fault("bms", "exception", 0.55)
         assert await rig.run(10) == [400] * 10
         assert rig.controller.devices["bms"].errors == 1
@@ -35,13 +35,31 @@ async def test_a_device_that_is_polled_slowly_may_miss_a_poll_too(tmp_path):
 
 async def test_readings_that_come_and_go_do_not_make_the_power_chatter(tmp_path):
     async with running(tmp_path, control=TRADER | {"cycle_s": 0.1}) as rig:
-        await rig.run(3, inputs=TRADING)
+        await rig.run(23, inputs=TRADING)
         orders_kw = []
         for _ in range(3):
             rig.fault("bms", "exception", 0.25)
             orders_kw += await rig.run(4)
         assert orders_kw == [400] + [0] * 11
         assert (await rig.run(5))[-1] == 400
+
+
+@pytest.mark.parametrize("device", ["bms", "inverter"])
+async def test_a_device_that_froze_while_it_was_lost_gets_no_power(tmp_path, device):
+    async with running(tmp_path, control=TRADER) as rig:
+        await rig.run(3, inputs=TRADING)
+        rig.fault(device, "exception", 14.5)
+        await rig.run(10)
+        rig.fault(device, "freeze", 12)  # at a count that the controller has not seen
+        assert await rig.run(11) == [0] * 11
+        assert (await rig.run(4))[-1] == 400
+
+
+async def test_a_bms_that_is_frozen_from_the_start_gets_no_power(tmp_path):
+    async with running(tmp_path, control=TRADER) as rig:
+        rig.fault("bms", "freeze")
+        assert await rig.run(5, inputs=TRADING) == [0] * 5
+        assert rig.alarms == {("device_lost", "bms")}
 
 
 async def test_an_inverter_that_loses_its_timer_is_stopped_and_comes_back(tmp_path):
@@ -75,7 +93,7 @@ async def test_after_a_stall_the_ramp_starts_where_the_timer_left_the_plant(tmp_
     async with running(tmp_path, control=TRADER, battery={"ramp_kw_s": 200}) as rig:
         assert await rig.run(3, inputs=TRADING) == [0, 200, 400]
         rig.pass_time(12)
-        assert await rig.run(2) == [200, 400]
+        assert await rig.run(3) == [0, 200, 400]  # the heartbeats must first move again
 
 
 async def test_a_cycle_that_stalls_after_its_poll_orders_nothing(tmp_path):

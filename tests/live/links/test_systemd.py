@@ -50,6 +50,8 @@ async def test_only_completed_cycles_feed_the_watchdog(tmp_path, heard):
             rig.pass_time(20)
             await asyncio.sleep(0.1)
             assert heard() == []
+            await rig.run(2)
+            assert heard()[-1] == "STATUS=running"
 
             rig.controller.alarms.set("device_warning", "roof", "roof\nSTOPPING=1")
             await rig.run()

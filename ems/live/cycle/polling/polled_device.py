@@ -42,7 +42,9 @@ class PolledDevice:
         most_kw = max(map(abs, self.checks.ranges["power_kw"]))
         self.energy = {name: plausibility.EnergyCounter(most_kw) for name in _COUNTERS}
         self._asked_s = -inf
+        self._answered_s = -inf
         self._beat: tuple[float | None, float] = (None, -inf)
+        self.beating = True  # its heartbeat, if it has one, has moved since the last gap
 
     @property
     def hybrid(self) -> HybridTerminal | None:
@@ -59,6 +61,9 @@ class PolledDevice:
 
     def fresh(self, now_s: float) -> Values | None:
         return self.values if now_s - self.read_s <= self.stale_s else None
+
+    def missed_poll(self, now_s: float) -> bool:
+        return now_s - self.read_s > self.poll_s - _EARLY * self._cycle_s
 
     def goes_stale(self, now_s: float) -> bool:
         """The reading counted in the cycle before, and will not in this one unless renewed."""
@@ -93,11 +98,22 @@ class PolledDevice:
                 values = self.hybrid.reading(values, self.driver.inferred)
             self._take(values, now_s)
 
-    def _take(self, values: Values, now_s: float) -> None:
-        beat = values.get("heartbeat")
-        if beat is None or beat != self._beat[0]:
+    def _stands_still(self, beat: float | None, now_s: float) -> bool:
+        gap_s, self._answered_s = now_s - self._answered_s, now_s
+        if beat is None or not self._heartbeat_s:
+            self.beating = True
+        elif beat != self._beat[0]:
+            # After a gap, a new count may be as old as the gap. Only the next one shows life.
+            self.beating = gap_s <= max(self._heartbeat_s, self.stale_s + self.poll_s)
             self._beat = beat, now_s
-        elif self._heartbeat_s and now_s - self._beat[1] >= 0.95 * self._heartbeat_s:
+            if not self.beating:
+                self.poll_soon()
+        else:
+            return now_s - self._beat[1] >= 0.95 * self._heartbeat_s
+        return False
+
+    def _take(self, values: Values, now_s: float) -> None:
+        if self._stands_still(values.get("heartbeat"), now_s):
             self.read_s, self.problem = -inf, "its heartbeat stands still"
             return
         try:

@@ -161,7 +161,7 @@ class BatteryUnit:
             self._sequence.follow(now_s, inverter, bms)
             self._has_run |= step is None
             self.trips.was_reset &= step is not None
-        else:
+        if not (inverter and bms and self.inverter.beating and self.bms.beating):
             self._unread_s = now_s
         if step:
             self._halted_s = now_s
