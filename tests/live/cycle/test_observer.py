@@ -15,6 +15,19 @@ async def test_a_load_step_settles_without_overshoot_on_a_late_meter(tmp_path, l
     assert min(down_kw) > 99 and down_kw[-8:] == pytest.approx([100] * 8, abs=1)
 
 
+@pytest.mark.parametrize(("fault", "manual_kw"), [("exception", 0.0), ("reboot", 300.0)])
+async def test_an_inverter_that_stops_as_it_misses_a_poll_does_not_change_the_load(
+    tmp_path, fault, manual_kw
+):
+    async with running(tmp_path, NIGHT_S) as rig:
+        await rig.run(12, load_kw=290.0)
+        await rig.run(1, inputs={"manual_kw": manual_kw})
+        rig.fault("inverter", fault, 1.5)
+        await rig.run(1)
+        assert rig.plant.battery_kw < 50
+        assert rig.controller.last.view.load_kw == pytest.approx(300, abs=2)
+
+
 @pytest.mark.parametrize("lag_s", [0, 3])
 async def test_without_available_power_it_feels_for_the_cut(tmp_path, lag_s):
     async with running(tmp_path, meter_lag_s=lag_s, battery={"soc_start_pct": 10}) as rig:

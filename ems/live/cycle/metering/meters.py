@@ -153,8 +153,10 @@ def _battery_kw(now_s: float, units: Sequence[BatteryUnit]) -> tuple[float, tupl
     """As read, leaps included: the observer copes with a wrong sample, but not with none."""
     read_kw = low_kw = high_kw = 0.0
     for unit in units:
-        if values := unit.inverter.fresh(now_s):
-            read_kw += values["power_kw"]
-        else:
-            low_kw, high_kw = low_kw + unit.reach_kw[0], high_kw + unit.reach_kw[1]
+        values = unit.inverter.fresh(now_s)
+        power_kw = values["power_kw"] if values else 0.0
+        read_kw += power_kw
+        if not values or unit.inverter.missed_poll(now_s):  # it may have moved since
+            low_kw += min(unit.reach_kw[0] - power_kw, 0.0)
+            high_kw += max(unit.reach_kw[1] - power_kw, 0.0)
     return read_kw, (low_kw, high_kw)
