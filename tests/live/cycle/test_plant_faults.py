@@ -359,3 +359,14 @@ async def test_a_meter_that_returns_from_nonsense_is_tested_before_it_is_followe
         rig.fault("grid", "miswire", quantity="power_kw", value=3)
         assert max(map(abs, (await rig.run(50))[8:])) <= 100
         assert rig.alarms == {("meter_wrong", "grid")}
+
+
+async def test_a_wrong_meter_that_passes_through_the_export_cap_stays_in_doubt(tmp_path):
+    unmetered = {"devices": {"pv": None, "park": None}, "site": {"max_export_kw": 500}}
+    async with running(tmp_path, NIGHT_S, **TRADER, **unmetered) as rig:
+        rig.fault("grid", "miswire", quantity="power_kw", value=1 / 3)
+        await rig.run(20)
+        await rig.run(4, **trade(300))
+        rig.fault("grid", "wrong_value", 1.5, quantity="power_kw", value=-500)
+        await rig.run(41)
+        assert rig.alarms == {("meter_wrong", "grid")}

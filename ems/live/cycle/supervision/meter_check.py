@@ -27,6 +27,7 @@ _MOST_LEEWAY = 3
 _SWING = 0.8  # of the rating, travelled beyond the step itself
 _REST_S, _SPARE_S, _LONG_TEST = 10.0, 60.0, 3
 _MOST_OVERFLOWS = 3
+_HELD_S = 2.5
 
 
 class MeterCheck:
@@ -39,7 +40,7 @@ class MeterCheck:
         self._quick = Recent(_QUICK_S)
         self._low, self._high, self._cleared_at = inf, -inf, 0.0
         self._sampled_s = self._proven_s = self._passed_s = self._failed_s = self._rested_s = -inf
-        self._suspect_s = inf
+        self._suspect_s = self._held_s = inf
         self._test: StepTest | None = None
         # Kept if a test is cut short, as it is when a wrong meter leaves its plausible range.
         self._gains: list[Gain] = []
@@ -72,6 +73,14 @@ class MeterCheck:
         self._detector.clear()
         self._clear_doubt()
 
+    def held_at_limit(self, now_s: float, own: float) -> None:
+        """The park may take the steps unseen. But a swinging reading merely passes the limit."""
+        self._held_s = min(self._held_s, now_s)
+        self._detector.clear()
+        self._detector.miss(now_s, own)
+        if self._test or now_s - self._held_s >= _HELD_S:
+            self._clear_doubt()
+
     def trust(self) -> None:
         self.verdict = None
         self.forget()
@@ -93,6 +102,7 @@ class MeterCheck:
 
         `basis` changes when `seen` is summed from other meters than before.
         """
+        self._held_s = inf
         if isnan(own + seen) or basis != self._basis:
             # What the battery did without an answer still needs one.
             self._detector.clear()

@@ -91,7 +91,7 @@ class Supervisor:
             self._watch_generation(now_s, own_kw, seen_kw)
             seen_kw = shown.grid_kw
         if not metered and shown.at_limit:
-            check.forget()
+            check.held_at_limit(now_s, own_kw)
         else:
             last = self._last
             steered_kw = last.setpoint_kw - last.share_kw if last.share_kw else own_kw
