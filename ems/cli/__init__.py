@@ -15,6 +15,7 @@ from ems.cli.options import repeat_series_flag
 
 _COMMANDS = {
     **{name: f"plant.{name}" for name in ("demo", "init", "check", "run")},
+    "schema": "plant.init",
     **dict.fromkeys(("devices", "scan", "record"), "plant.devices"),
     **dict.fromkeys(("stop", "resume"), "plant.stop"),
     **dict.fromkeys(("audit", "backup", "restore"), "plant.store"),

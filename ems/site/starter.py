@@ -3,24 +3,28 @@
 import json
 import textwrap
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from ems.base.errors import InputError
 from ems.site.ageing import Ageing
 from ems.site.links import Http
 from ems.site.operation import Control, Device
 from ems.site.plant import Battery, Place
 from ems.site.site import Site
+from ems.site.suggest import did_you_mean
 from ems.site.tariff import Tariff
 
+_TEMPLATES = Path(__file__).with_name("templates")  # in the repository, a link to examples/
 _HEAD = """\
 # A site for Pagoda EMS. Change the figures to those of your plant.
-# A key behind a "#" shows its default; docs/reference/site-file.md lists all keys.
+# A key behind a "#" shows its default; `ems schema` lists all keys.
 # Battery power is positive when discharging, and grid power when importing.
 """
 _DEVICES_HEAD = """\
-# The devices, each under a name of your choice. The daemon needs an inverter and its BMS;
+# The devices, each under a name of your choice. The controller needs an inverter and its BMS;
 # remove the others if the site lacks them. `ems sim` serves the addresses as they stand.
 """
 _PLACE = {"latitude": 52.1, "longitude": 11.6, "timezone": "Europe/Berlin"}
@@ -46,6 +50,23 @@ def starter() -> str:
     for name, (model, values) in _TABLES.items():
         lines += [f"[{name}]", *_keys(model, values, with_defaults=True), ""]
     return "\n".join([*lines, *_devices(_DEVICES)])
+
+
+def template_summaries() -> dict[str, str]:
+    """The first line of each example site, by its name."""
+    paths = sorted(_TEMPLATES.glob("*.toml"), key=lambda path: path.stem)
+    if not paths:
+        raise InputError("this installation has no templates; take a file from examples/")
+    return {x.stem: x.read_text("utf-8").partition("\n")[0].removeprefix("# ") for x in paths}
+
+
+def from_template(name: str, file_name: str) -> str:
+    """The commands in its comments then name the user's own file."""
+    if name not in (known := template_summaries()):
+        raise InputError(f"--template {name!r} is unknown. {did_you_mean(name, known)}")
+    text = (_TEMPLATES / f"{name}.toml").read_text("utf-8")
+    own = file_name if file_name.isprintable() else "FILE"
+    return text.replace(f"examples/{name}.toml", own)
 
 
 def site_text(site: Site, remarks: Iterable[str], *, generates: bool) -> str:
