@@ -23,7 +23,7 @@ _MODULES = (
 )
 
 STRATEGIES: dict[str, Definition] = {
-    name: import_module(f"strategies.{name}").DEFINITION for name in _MODULES
+    name: import_module(f"{__package__}.{name}").DEFINITION for name in _MODULES
 }
 INPUTS: tuple[Input, ...] = sum((each.inputs for each in STRATEGIES.values()), COMMON_INPUTS)
 
