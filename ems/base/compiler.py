@@ -23,6 +23,13 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _PACKAGES = ("ems", "strategies", "sim_plant")
 _INLINED = {"error_model": "numpy", "forceinline": True}
 _registered: set[object] = {fold, map_tuple}
+_forms: dict[object, str] = {}
+
+
+def has_compiled_form(function: object, source: str) -> None:
+    """The file `source` tells numba what `function` means, so its body is not compiled."""
+    _registered.add(function)
+    _forms[function] = source
 
 
 def compiled(function: _Function, classes: Sequence[Any] = (), **options: Any) -> _Function:
@@ -115,7 +122,8 @@ def _register_method(name: str) -> None:
 def _cache(dispatcher: Any, reached: set[FunctionType], fields: list[Any]) -> None:
     # Numba looks only at the outermost file, so the folder is named for all the sources.
     digest = hashlib.sha256(f"{numba.__version__} {fields}".encode())
-    for source in sorted({__file__, *(each.__code__.co_filename for each in reached)}):
+    sources = {__file__, *(each.__code__.co_filename for each in reached)}
+    for source in sorted(sources | {_forms[each] for each in reached & _forms.keys()}):
         digest.update(Path(source).read_bytes())
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")

@@ -1,16 +1,16 @@
-"""Turns the value of stored energy into the inputs of `strategies/plan.py` for one slot."""
+"""Turns the value of stored energy into the inputs of `strategies/plan.py` for one slot.
+
+Plain Python that numba compiles.
+"""
 
 from math import inf, nan
 from typing import NamedTuple
 
-import numpy as np
-
-from ems.planning.optimiser.problem import Floats
-from ems.planning.optimiser.slot import Slot
-from ems.planning.optimiser.solver import Solver
+from ems.planning.optimiser.forward import choose, push
+from ems.planning.optimiser.slot import Array, Model, Slot, slot_at
 
 _ZERO_KW = 1e-6
-_Fields = tuple[float, ...]
+_TRADING, _AS_FORECAST, _DEFICIT, _SURPLUS, _CURTAILED = range(5)
 
 
 class Advice(NamedTuple):
@@ -22,35 +22,41 @@ class Advice(NamedTuple):
     plan_cap_kw: float
 
 
-def advise(solver: Solver, row: Floats, end: Floats, sliders: Floats, stored_kwh: float) -> Advice:
+def advise(
+    model: Model, table: Array, values: Array, sliders: Array, row: int, stored_kwh: float
+) -> tuple[float, float, float, float, float, float]:
     """Decide the slot as forecast, and again for each way in which the forecast may be wrong.
 
-    `end` holds the values at the slot's end, as a run of one.
+    It moves the sliders to `stored_kwh` first, and returns the fields of `Advice`.
     """
-    slot = Slot._make(row.tolist())
-    net_kw, rated_kw = slot.load_kw - slot.generation_kw, solver.model.discharge_kw
-    cases = [
-        slot,
-        _without_trade(slot, max(-net_kw, 0.0), max(net_kw, 0.0), inf),
-        _without_trade(slot, 0.0, rated_kw, inf),  # a deficit
-        _without_trade(slot, rated_kw, 0.0, inf),  # a surplus
-        _without_trade(slot, rated_kw, 0.0, 0.0),  # a curtailed surplus
-    ]
-    powers_kw, levels_kwh = solver.walk(np.array(cases), end, sliders, stored_kwh).tolist()
-    _, own_kwh, floor_kwh, ceiling_kwh, cut_kwh = (
-        level_kwh if power_kw else nan
-        for power_kw, level_kwh in zip(powers_kw, levels_kwh, strict=True)
-    )
+    push(sliders, stored_kwh)
+    slot = slot_at(table, row)
+    net_kw, rated_kw = slot.load_kw - slot.generation_kw, model.discharge_kw
+    plan_kw = own_kw = own_kwh = floor_kwh = ceiling_kwh = cut_kwh = nan
+    for case in range(_CURTAILED + 1):  # a loop, so that `choose` is compiled once
+        tried = slot if case == _TRADING else _without_trade(slot, case, rated_kw)
+        power_kw, level_kwh = choose(model, tried, values[row + 1], sliders, stored_kwh)
+        level_kwh = level_kwh if power_kw else nan
+        if case == _TRADING:
+            plan_kw = power_kw
+        elif case == _AS_FORECAST:
+            own_kw, own_kwh = power_kw, level_kwh
+        elif case == _DEFICIT:
+            floor_kwh = level_kwh
+        elif case == _SURPLUS:
+            ceiling_kwh = level_kwh
+        else:
+            cut_kwh = level_kwh
     # Small powers are less efficient. Where the forecast one is not worth all of it, that holds.
-    if abs(powers_kw[1]) < min(abs(net_kw), rated_kw) - _ZERO_KW:
+    if abs(own_kw) < min(abs(net_kw), rated_kw) - _ZERO_KW:
         floor_kwh, ceiling_kwh = (own_kwh, ceiling_kwh) if net_kw > 0 else (floor_kwh, own_kwh)
     elif net_kw > 0:
         floor_kwh = floor_kwh if floor_kwh < own_kwh else own_kwh
     elif net_kw < 0:
         ceiling_kwh = ceiling_kwh if ceiling_kwh > own_kwh else own_kwh
-    trades = not min(net_kw, 0.0) - _ZERO_KW <= powers_kw[0] <= max(net_kw, 0.0) + _ZERO_KW
-    return Advice(
-        powers_kw[0] if trades else 0.0,
+    trades = not min(net_kw, 0.0) - _ZERO_KW <= plan_kw <= max(net_kw, 0.0) + _ZERO_KW
+    return (
+        plan_kw if trades else 0.0,
         floor_kwh,
         ceiling_kwh,
         cut_kwh,
@@ -59,12 +65,30 @@ def advise(solver: Solver, row: Floats, end: Floats, sliders: Floats, stored_kwh
     )
 
 
-def _without_trade(slot: Slot, supply_kw: float, load_kw: float, limit_kw: float) -> _Fields:
-    """The fields of a slot in which the battery only serves the site."""
+def _without_trade(slot: Slot, case: int, rated_kw: float) -> Slot:
+    """The slot if the battery only serves the site."""
+    net_kw = slot.load_kw - slot.generation_kw
+    if case != _AS_FORECAST:
+        net_kw = rated_kw if case == _DEFICIT else -rated_kw
+    limit_kw = 0.0 if case == _CURTAILED else inf
     # A reserve does not hold back the supply that its own strategy demands.
     floor_kwh = -inf if slot.low_kw > 0 else slot.floor_kwh
-    return (
-        *(slot.import_eur_mwh, slot.export_eur_mwh, supply_kw, load_kw, limit_kw),
-        *(slot.export_cap_kw, 0.0, inf, slot.forgone_eur_mwh, 0.0, -inf, load_kw),
-        *(floor_kwh, slot.ceiling_kwh, slot.keep_kwh, inf, 0.0),
+    return Slot(
+        import_eur_mwh=slot.import_eur_mwh,
+        export_eur_mwh=slot.export_eur_mwh,
+        generation_kw=max(-net_kw, 0.0),
+        load_kw=max(net_kw, 0.0),
+        export_limit_kw=limit_kw,
+        export_cap_kw=slot.export_cap_kw,
+        draw_kw=0.0,
+        connection_kw=inf,
+        forgone_eur_mwh=slot.forgone_eur_mwh,
+        draw_eur_mwh=0.0,
+        low_kw=-inf,
+        high_kw=max(net_kw, 0.0),
+        floor_kwh=floor_kwh,
+        ceiling_kwh=slot.ceiling_kwh,
+        keep_kwh=slot.keep_kwh,
+        peak_kw=inf,
+        peak_eur_kw=0.0,
     )

@@ -23,7 +23,8 @@ def answer(request: Request) -> Reply:
     prices = outside["price_eur_mwh"][: len(measured["load_kw"])]
     past = Past(measured["available_kw"], measured["load_kw"], prices)
     socs_pct = measured["soc_pct"][~np.isnan(measured["soc_pct"])]
-    planner = Planner(site, SLOT_S, (socs_pct[-96 * 3 :] * present.capacity_kwh / 100).tolist())
+    past_kwh = (socs_pct[-96 * 3 :] * present.capacity_kwh / 100).tolist()
+    planner = Planner(site, SLOT_S, past_kwh, compile=False)
     given = expected_of(site, outside, start_s, past.generation_kw)
     planner.plan_horizon(past, present, given, request["memories"])
     advice = planner.advise(past, present)

@@ -17,6 +17,7 @@ from ems.planning.lifetime import discharged_kwh, rationed
 from ems.planning.moment import Past as Past
 from ems.planning.moment import Present as Present
 from ems.planning.optimiser import forward
+from ems.planning.optimiser.passes import runnable
 from ems.planning.optimiser.problem import COLUMN, Floats, Storage
 from ems.planning.optimiser.solver import Solver
 from ems.planning.peak_guard import PeakGuard
@@ -35,7 +36,10 @@ _GENERATION, _LOAD, _LIMIT, _DRAW = (
 class Planner:
     """Call `plan_horizon` first. `advise` then serves any slot of the next hours."""
 
-    def __init__(self, site: Site, step_s: float, past_kwh: Sequence[float] = ()) -> None:
+    def __init__(
+        self, site: Site, step_s: float, past_kwh: Sequence[float] = (), compile: bool = True
+    ) -> None:
+        self._compile, self._advise = compile, runnable(advise, compile)
         self._site, self._step_s, self._past_kwh = site, step_s, past_kwh
         self._forecaster, self._claims = Forecaster(site, step_s), HigherClaims(site, step_s)
         self._limit_slots = ceil(_LIMIT_LASTS_S / step_s)
@@ -94,7 +98,7 @@ class Planner:
             if not certain:
                 usual_kw = self._load.usual_kw - self._generation.usual_kw
                 self._guard.keep_energy(table, usual_kw, time_s)
-        self._planned, self._table = table, table.copy()
+        self._planned, self._table, self._corrected_until = table, table.copy(), 0
         final = self._solver.final_values(self._end_eur_mwh(table) * efficiency(storage))
         if present.left_kwh < inf:
             self._keep_warranty(storage, final, present)
@@ -107,12 +111,22 @@ class Planner:
     def advise(self, past: Past, present: Present) -> Advice:
         """Plan the next hours anew from the last measurements, and decide the present slot."""
         first = self._slot(present)
-        near = self._next_hours(first, past, present)
-        if len(changed := (near != self._table[first : first + len(near)]).nonzero()[0]):
-            self._table[first : first + len(near)] = near
-            self._solver.revise(self._table, self._values, first + 1, first + int(changed[-1]) + 1)
-        self._solver.push(self._sliders, present.stored_kwh)
-        return self.advice_at(first, present.stored_kwh, present.left_kwh)
+        news = (
+            self._guard is not None
+            or present.limit_kw < inf
+            or present.import_limit_kw < inf
+            or self._generation.departs(first, past.generation_kw)
+            or self._load.departs(first, past.load_kw)
+        )
+        if news or first < self._corrected_until:
+            near = self._next_hours(first, past, present)
+            end = first + len(near)
+            if len(changed := (near != self._table[first:end]).nonzero()[0]):
+                self._table[first:end] = near
+                last = first + int(changed[-1]) + 1
+                self._solver.revise(self._table, self._values, first + 1, last)
+            self._corrected_until = end if news else 0
+        return self._advice(first, self._sliders, present.stored_kwh, present.left_kwh)
 
     def _next_hours(self, first: int, past: Past, present: Present) -> Floats:
         """The planned slots, corrected by the last measurements and the limits in force."""
@@ -130,9 +144,13 @@ class Planner:
         return near
 
     def advice_at(self, slot: int, stored_kwh: float, left_kwh: float) -> Advice:
+        """For a later slot, if the battery is then at this level."""
+        return self._advice(slot, self._sliders.copy(), stored_kwh, left_kwh)
+
+    def _advice(self, slot: int, sliders: Floats, stored_kwh: float, left_kwh: float) -> Advice:
         """It discharges no more than `left_kwh`, except to hold the peak."""
-        end = self._values[slot + 1 : slot + 2]
-        advice = advise(self._solver, self._table[slot], end, self._sliders, stored_kwh)
+        given = self._solver.model, self._table, self._values, sliders
+        advice = Advice(*self._advise(*given, slot, stored_kwh))
         if self._guard:
             advice = self._guard.charging_safely(advice, self._table[slot])
         if left_kwh >= stored_kwh:
@@ -153,7 +171,7 @@ class Planner:
 
     def _renew_solver(self, storage: Storage, present: Present) -> None:
         """For the capacity of today, with the sliders where they were."""
-        self._solver = Solver(storage, self._step_s, present.stored_kwh)
+        self._solver = Solver(storage, self._step_s, present.stored_kwh, compile=self._compile)
         before, self._sliders = self._sliders, self._solver.sliders(self._past_kwh)
         if before.shape == self._sliders.shape:
             self._sliders[forward.PLACE_KWH] = before[forward.PLACE_KWH]
@@ -164,7 +182,7 @@ class Planner:
         most_kwh = Allowance(present.left_kwh, present.pace_kw).within_kwh(len(table) * step_s)
 
         def used_kwh(tried: Storage) -> float:
-            solver = Solver(tried, step_s, stored_kwh)
+            solver = Solver(tried, step_s, stored_kwh, compile=self._compile)
             ends = solver.values(table, final)[1:]
             battery_kw, _ = solver.walk(table, ends, self._sliders.copy(), stored_kwh)
             return discharged_kwh(battery_kw, step_s)

@@ -1,10 +1,12 @@
 """The real controller with its worker process, against the simulated plant."""
 
+import asyncio
 import json
 
 import psutil
 import pytest
 
+from ems.live.planning import worker_client
 from ems.live.planning.replanner import Replanner
 from ems.live.planning.tasks import serve_planner
 from ems.live.planning.worker_client import Worker, WorkFailed
@@ -28,7 +30,8 @@ def quarters(*values):
 
 
 @pytest.mark.slow
-async def test_a_day_in_the_life_of_the_plan(tmp_path, until):
+async def test_a_day_in_the_life_of_the_plan(tmp_path, until, monkeypatch):
+    monkeypatch.setattr(worker_client, "IDLE_S", 3600)
     async with (
         running(tmp_path, control=STACK, tariff=SPOT, strategies=CURTAIL) as rig,
         serve_planner(rig.controller),
@@ -62,6 +65,7 @@ async def test_a_day_in_the_life_of_the_plan(tmp_path, until):
         assert rig.status["grid_kw"] == pytest.approx(0, abs=25)
 
         (worker,) = workers()
+        assert not [each for each in worker.memory_maps() if "llvmlite" in each.path]
         worker.suspend()
         rig.pass_time(900)
         await rig.run(2)
@@ -92,6 +96,17 @@ async def test_no_worker_starts_for_a_stack_without_a_plan(tmp_path):
     async with running(tmp_path) as rig, serve_planner(rig.controller):
         await rig.run(10)
         assert (workers(), rig.controller.plan, rig.alarms) == ([], None, set())
+
+
+@pytest.mark.slow
+async def test_an_idle_worker_ends_and_the_next_job_starts_another(monkeypatch):
+    monkeypatch.setattr(worker_client, "IDLE_S", 0)
+    worker = Worker()
+    for _ in range(2):
+        with pytest.raises(WorkFailed, match="KeyError"):  # an answer, to a job without a site
+            await worker.do("plan", {}, 120)
+        assert await asyncio.wait_for(worker._process.wait(), 120) == 0
+    await worker.close()
 
 
 async def test_a_worker_that_takes_too_long_is_ended():

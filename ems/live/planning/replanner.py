@@ -14,7 +14,7 @@ from ems.site.sun import DAY_S
 from strategies.plan import SLOT_S
 
 LATE_S = 120.0  # into a slot: so long the plan before may stand in for its own
-_TIMEOUT_S = 600.0  # of real time; the first plan compiles, which a small PC takes minutes over
+_TIMEOUT_S = 600.0  # of real time; the worker yields to all else that a small PC has to do
 _PAUSE_S = 5.0  # between two plans, however much news comes
 _RETRY_S = 60.0
 _STANDING_S = 7 * DAY_S  # beyond any horizon

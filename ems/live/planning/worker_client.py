@@ -1,4 +1,4 @@
-"""The daemon's end of a worker process, which keeps numpy and numba out of its own."""
+"""The daemon's end of a worker process, which keeps numpy out of its own."""
 
 import asyncio
 import json
@@ -7,6 +7,7 @@ from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
 from typing import Any
 
+IDLE_S = 30.0  # of real time. A start costs half a second, so news in a burst shares one.
 _MOST_BYTES = 64 << 20
 # Without -P a folder called `ems` or `numpy` in the working directory would be imported.
 _COMMAND = (sys.executable, "-P", "-m", "ems.planning.worker")
@@ -17,11 +18,12 @@ class WorkFailed(Exception):
 
 
 class Worker:
-    """Starts at the first job, and again after it has died or hung."""
+    """Starts when there is a job, and ends when it has been idle, to give its memory back."""
 
     def __init__(self) -> None:
         self._process: Process | None = None
         self._turn = asyncio.Lock()
+        self._dismissal: asyncio.TimerHandle | None = None
 
     async def do(self, job: str, request: object, timeout_s: float) -> Any:
         """One job at a time."""
@@ -42,6 +44,8 @@ class Worker:
         return reply["result"]
 
     async def close(self) -> None:
+        if self._dismissal:
+            self._dismissal.cancel()
         process, self._process = self._process, None
         if process:
             with suppress(ProcessLookupError):
@@ -49,11 +53,19 @@ class Worker:
             await process.communicate()
 
     async def _exchange(self, line: str) -> bytes:
+        if self._dismissal:
+            self._dismissal.cancel()
+        if self._process and self._process.stdin and self._process.stdin.is_closing():
+            await self.close()
         if self._process is None:
             self._process = await asyncio.create_subprocess_exec(
                 *_COMMAND, stdin=PIPE, stdout=PIPE, limit=_MOST_BYTES
             )
-        assert self._process.stdin and self._process.stdout
-        self._process.stdin.write(line.encode())
-        await self._process.stdin.drain()
-        return await self._process.stdout.readline()
+        jobs, replies = self._process.stdin, self._process.stdout
+        assert jobs and replies
+        jobs.write(line.encode())
+        await jobs.drain()
+        reply = await replies.readline()
+        # The process ends with its input.
+        self._dismissal = asyncio.get_running_loop().call_later(IDLE_S, jobs.close)
+        return reply

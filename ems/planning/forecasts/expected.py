@@ -1,11 +1,11 @@
 """Load or generation over one horizon: given where it is, else usual, and corrected as it goes."""
 
 from functools import cache
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
 
-from ems.planning.forecasts.from_history import corrected, persistence
+from ems.planning.forecasts.from_history import LEAST_GAP_KW, corrected, persistence
 from ems.planning.optimiser.problem import Floats
 
 _NEAR_S = 3 * 3600  # measurements correct the forecast this far ahead
@@ -34,11 +34,18 @@ class Expected:
         self._all_kw, self.usual_kw = usual_kw, usual_kw[self._before :]
         self._scale_kw = float(usual_kw[self._before - 1 :].max()) if weather else 0.0
         self._guessed, self._unseen = np.isnan(given_kw), not usual_kw.any()
+        self._first_guess = int(self._guessed.argmax()) if self._guessed.any() else inf
         self.values_kw: Floats = np.where(self._guessed, self.usual_kw, given_kw)
+
+    def departs(self, first: int, measured_kw: Floats) -> bool:
+        """Whether the last measurement has anything to correct."""
+        if not (len(measured_kw) and first + self.near_slots > self._first_guess):
+            return False
+        return bool(abs(measured_kw[-1] - self._all_kw[first + self._before - 1]) > LEAST_GAP_KW)
 
     def correct(self, near_kw: Floats, first: int, measured_kw: Floats) -> None:
         """Move the slots from `first` on towards the last measurement."""
-        if self._tells(measured_kw):
+        if self.departs(first, measured_kw):
             usual_kw = self._all_kw[first + self._before - 1 :]
             values_kw = corrected(usual_kw, float(measured_kw[-1]), self._shares, self._scale_kw)
             np.copyto(near_kw, values_kw, where=self._guessed[first : first + self.near_slots])

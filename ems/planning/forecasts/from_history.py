@@ -16,6 +16,7 @@ from ems.site import Site
 from ems.site.forecasts import holidays_of
 from ems.site.sun import DAY_S
 
+LEAST_GAP_KW = 1e-6  # between a measurement and its forecast
 _SUN_DAYS = 14
 _SATURDAY, _SUNDAY = 5, 6
 _AGES = np.arange(1, PAST_DAYS + 1)[:, None]
@@ -99,7 +100,7 @@ def corrected(usual: Floats, last: float, shares: Floats, scale: float = 0.0) ->
     With a `scale` the departure is a ratio, as a cloud is; values far below it then say little.
     """
     ahead, gap = usual[1 : len(shares) + 1], last - float(usual[0])
-    if not abs(gap) > 1e-6:  # also if it is unknown
+    if not abs(gap) > LEAST_GAP_KW:  # also if it is unknown
         return ahead
     if scale > 0:
         return ahead * (1 + shares * min(gap / (float(usual[0]) + 0.02 * scale), 2.0))

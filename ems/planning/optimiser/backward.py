@@ -4,195 +4,261 @@
 holds where the best future from there puts the sliders of `wear.py`. What is best depends on the
 past too, so a label picks the best future after a fall from full, or after a rise from empty.
 
-Plain Python that numba compiles. The innermost loops run over all levels, to be vectorised.
+After a fall the sliders are as high as they can be, so a future that wants them high saves wear.
+Its score is its worth plus the weighted sum of its sliders, or minus that sum after a rise. A move
+that goes on in the label's direction keeps the score. One that turns round loses twice the wear of
+the sliders that it pushes. So the score bounds every move, and most need no look at the sliders.
+
+Plain Python on `lanes.py`, which runs as it is or compiled.
 """
 
-from math import ceil, floor
+from math import ceil, floor, inf
 from typing import NamedTuple
 
+from ems.planning.optimiser.lanes import (
+    Lanes,
+    any_above,
+    higher,
+    highest,
+    load,
+    lower,
+    pick,
+    repeated,
+    store,
+    where_above,
+    whole,
+    width,
+)
+from ems.planning.optimiser.moves import DROP, NOW_EUR, fill_powers, list_moves
 from ems.planning.optimiser.slot import (
+    EPSILON,
+    SHORT_EUR_KWH_H,
     Array,
     Model,
     Slot,
     band_kw,
-    corners_kw,
-    drop_at_kwh,
     forced,
     slot_at,
     worth_eur,
 )
 
 INFEASIBLE = -1e30
-EPSILON = 1e-7  # of the spacing between two levels
-# For each hour below `keep_kwh`: above any gain from trading, far below any demand charge.
-_SHORT_EUR_KWH_H = 0.1
-_FALLING, _RISING, _RESTING = range(3)
+_RESTING, _FALLING, _RISING = range(3)
 
 
 class Work(NamedTuple):
-    """Constants and scratch space. Rows of levels in `ahead` have `reach` of padding each side."""
+    """Constants and scratch space.
+
+    A row of `sliders_kwh` has a stretch for each of the next slot's labels, called sources here. A
+    stretch is all the levels, with `reach` of padding on each side. A row of `scores` has three
+    such rows: for resting, and for where the reserves allow a fall or a rise to end.
+    """
 
     powers_kw: Array  # for each drop from -reach to reach levels
-    widths_kwh: Array
+    halves_kwh: Array  # of each slider's width
     weights_eur_kwh: Array
-    assumed: Array  # [label, slider, level]: the sliders after the past that a label stands for
-    ahead: Array  # [label, row, level]: the next slot's values, before self-discharge
-    masked: Array  # [direction, label, level]: their worth where the reserves allow a move to end
-    trial: Array  # [label, level]
-    best: Array
-    best_drop: Array  # in levels
-    best_label: Array
+    counting: Array  # 0, 1, 2 and so on, for each level
+    sliders_kwh: Array  # [slider, place]: those of the next slot, before self-discharge
+    scores: Array  # [label, place]
+    moves: Array
+    offers: Array  # the moves that may win, with the part of a level in a third row
+    starts: Array  # of each offer: the place in `scores` at which it takes the lowest level
+    demanded: Array  # like `moves`, with the one that each level is forced to make
 
 
 def sweep(model: Model, table: Array, work: Work, values: Array, first: int, last: int) -> None:
     """Fill `values[first:last]` from `values[last]`."""
-    reach = len(work.powers_kw) // 2
+    labels, levels = len(work.scores), len(work.counting)
+    fill_powers(model, work.powers_kw)
     for row in range(last - 1, first - 1, -1):
         slot = slot_at(table, row)
         low_kw, high_kw = band_kw(model, slot)
         base_kw = min(max(0.0, low_kw), high_kw)
         _look_ahead(model, slot, work, values[row + 1])
-        _rest(model, slot, work, base_kw)
-        corners = corners_kw(slot, low_kw, high_kw)
-        for move in range(2 * reach + 1 + len(corners)):
-            if move <= 2 * reach:
-                power_kw, drop = work.powers_kw[move], float(move - reach)
-            else:
-                power_kw, drop = corners[move - 2 * reach - 1], 0.0
-            if not low_kw <= power_kw <= high_kw or power_kw == base_kw:
-                continue
-            if move > 2 * reach:
-                drop = drop_at_kwh(model, power_kw) / model.spacing_kwh
-            if abs(drop) < reach:
-                worth = worth_eur(model, slot, power_kw, drop * model.spacing_kwh)
-                _try(work, _FALLING if power_kw > base_kw else _RISING, drop, worth)
-        _keep_best(model, work, values[row])
-
-
-def between(row: Array, place: float) -> float:
-    """A row's value between two levels. Beyond its ends it holds."""
-    place = min(max(place, 0.0), len(row) - 1.0)
-    below = min(int(place), len(row) - 2)
-    return float(row[below] + (row[below + 1] - row[below]) * (place - below))
-
-
-def shortfall_eur(model: Model, slot: Slot, stored_kwh: float) -> float:
-    return _SHORT_EUR_KWH_H * model.hours * max(slot.keep_kwh - stored_kwh, 0.0)
+        moves = list_moves(model, slot, low_kw, high_kw, work.powers_kw, work.moves)
+        resting_eur = worth_eur(model, slot, 0.0, 0.0)
+        if base_kw != 0:
+            _demand(model, slot, work, base_kw)
+        for label in range(labels):
+            offers = _select(work, label, moves, base_kw, resting_eur)
+            for level in range(0, levels, width(levels)):
+                if base_kw != 0:
+                    best, choice = _obeying(model, work, label, level)
+                else:
+                    best = choice = repeated(INFEASIBLE, width(levels))
+                if labels == 1:
+                    store(values[row, 0, 0], level, _best_worth(work, offers, level, best))
+                else:
+                    best, choice = _best_score(model, work, offers, label, level, best, choice)
+                    _follow(model, work, label, level, best, choice, values[row, label])
 
 
 def _look_ahead(model: Model, slot: Slot, work: Work, later: Array) -> None:
+    """Fill the sliders and the scores from the next slot's values."""
     labels, rows, levels = later.shape
     reach, spacing_kwh, bottom_kwh = len(work.powers_kw) // 2, model.spacing_kwh, model.bottom_kwh
+    span, count = work.sliders_kwh.shape[1], width(levels)
     lowest = (min(max(slot.floor_kwh, model.min_kwh), model.max_kwh) - bottom_kwh) / spacing_kwh
-    highest = (max(min(slot.ceiling_kwh, model.max_kwh), model.min_kwh) - bottom_kwh) / spacing_kwh
-    first, last = ceil(lowest - EPSILON), floor(highest + EPSILON)
-    for label in range(labels):
-        for row in range(rows):
-            source, target = later[label, row], work.ahead[label, row, reach:]
-            if model.kept == 1:
-                for level in range(levels):
-                    target[level] = source[level]
-            else:
-                for level in range(levels):
-                    left_kwh = (bottom_kwh + level * spacing_kwh) * model.kept
-                    target[level] = between(source, (left_kwh - bottom_kwh) / spacing_kwh)
-        worth = work.ahead[label, 0, reach:]
-        if slot.keep_kwh > bottom_kwh:
-            for level in range(levels):
-                worth[level] -= shortfall_eur(model, slot, bottom_kwh + level * spacing_kwh)
-        falling, rising = work.masked[_FALLING, label, reach:], work.masked[_RISING, label, reach:]
-        for level in range(levels):
-            falling[level] = worth[level] if level >= first else INFEASIBLE
-            rising[level] = worth[level] if level <= last else INFEASIBLE
-        resting = work.masked[_RESTING, label, reach:]
-        for level in range(levels):
-            resting[level] = worth[level]
-
-
-def _rest(model: Model, slot: Slot, work: Work, base_kw: float) -> None:
-    """Begin with the move that is always open: none, or what a higher priority demands."""
-    labels, levels = work.best.shape
-    for label in range(labels):
-        best = work.best[label]
-        for level in range(levels):
-            best[level] = INFEASIBLE
-    if base_kw == 0:
-        _try(work, _RESTING, 0.0, worth_eur(model, slot, 0.0, 0.0))
-        return
-    reach = len(work.powers_kw) // 2
-    for level in range(levels):
-        power_kw, drop_kwh = forced(model, base_kw, model.bottom_kwh + level * model.spacing_kwh)
-        drop, now_eur = drop_kwh / model.spacing_kwh, worth_eur(model, slot, power_kw, drop_kwh)
-        for label in range(labels):
-            ahead, place = work.ahead[label], reach + level - drop
-            worth = now_eur + between(ahead[0], place)
-            for k in range(len(work.widths_kwh)):
-                gap_kwh = work.assumed[label, k, level] - between(ahead[1 + k], place)
-                worth -= work.weights_eur_kwh[k] * abs(gap_kwh)
-            work.best[label, level], work.best_drop[label, level] = worth, drop
-            work.best_label[label, level] = label
-
-
-def _try(work: Work, direction: int, drop: float, now_eur: float) -> None:
-    """Offer one move to every level."""
-    labels, levels = work.best.shape
-    shift = floor(EPSILON - drop)
-    part = -drop - shift
-    start = len(work.powers_kw) // 2 + shift
-    beyond = start + 1 if part > EPSILON else start
-    if labels == 1:
-        near, far = work.masked[direction, 0, start:], work.masked[direction, 0, beyond:]
-        best = work.best[0]
-        if start == beyond:
-            for level in range(levels):
-                worth = now_eur + near[level]
-                best[level] = worth if worth > best[level] else best[level]
-        else:
-            for level in range(levels):
-                worth = now_eur + near[level] * (1 - part) + far[level] * part
-                best[level] = worth if worth > best[level] else best[level]
-        return
-    fell, rose = work.trial[0], work.trial[1]
+    top = (max(min(slot.ceiling_kwh, model.max_kwh), model.min_kwh) - bottom_kwh) / spacing_kwh
+    below, above = ceil(lowest - EPSILON) - 0.5, floor(top + EPSILON) + 0.5
     for source in range(labels):
-        near, far = work.masked[direction, source, start:], work.masked[direction, source, beyond:]
-        for level in range(levels):
-            fell[level] = rose[level] = now_eur + near[level] + (far[level] - near[level]) * part
-        for k in range(len(work.widths_kwh)):
-            near, far = work.ahead[source, 1 + k, start:], work.ahead[source, 1 + k, beyond:]
-            high, low, weight = work.assumed[0, k], work.assumed[1, k], work.weights_eur_kwh[k]
-            for level in range(levels):
-                slider_kwh = near[level] + (far[level] - near[level]) * part
-                fell[level] -= weight * abs(high[level] - slider_kwh)
-                rose[level] -= weight * abs(low[level] - slider_kwh)
-        for label in range(labels):
-            trial, best = work.trial[label], work.best[label]
-            drops, sources = work.best_drop[label], work.best_label[label]
-            for level in range(levels):
-                better = trial[level] > best[level]
-                best[level] = trial[level] if better else best[level]
-                drops[level] = drop if better else drops[level]
-                sources[level] = source if better else sources[level]
+        for level in range(0, levels, count):
+            at, own = source * (span // labels) + reach + level, load(work.counting, level, count)
+            worth = _kept(model, later[source, 0], level, own)
+            if slot.keep_kwh > bottom_kwh:
+                short_kwh = higher(slot.keep_kwh - (own * spacing_kwh + bottom_kwh), 0.0)
+                worth = worth - short_kwh * (SHORT_EUR_KWH_H * model.hours)
+            lean = repeated(0.0, count)
+            for k in range(rows - 1):
+                slider_kwh = _kept(model, later[source, 1 + k], level, own)
+                store(work.sliders_kwh[k], at, slider_kwh)
+                lean = lean + slider_kwh * work.weights_eur_kwh[k]
+            for label in range(labels):
+                scores, score = work.scores[label], worth + lean * _sign(label)
+                store(scores, _RESTING * span + at, score)
+                store(scores, _FALLING * span + at, where_above(own, below, score, INFEASIBLE))
+                store(scores, _RISING * span + at, where_above(above, own, score, INFEASIBLE))
 
 
-def _keep_best(model: Model, work: Work, now: Array) -> None:
-    labels, levels = work.best.shape
-    reach = len(work.powers_kw) // 2
-    for label in range(labels):
-        best, worth = work.best[label], now[label, 0]
-        for level in range(levels):
-            worth[level] = best[level]
-        if labels == 1:
-            return
-        for level in range(levels):
-            ahead = work.ahead[int(work.best_label[label, level])]
-            place = reach + level - work.best_drop[label, level]
-            below = int(place)
-            stored_kwh = model.bottom_kwh + level * model.spacing_kwh
-            for k in range(len(work.widths_kwh)):
-                near_kwh, half_kwh = ahead[1 + k, below], work.widths_kwh[k] / 2
-                slider_kwh = near_kwh + (ahead[1 + k, below + 1] - near_kwh) * (place - below)
-                slider_kwh = min(max(slider_kwh, stored_kwh - half_kwh), stored_kwh + half_kwh)
-                now[label, 1 + k, level] = slider_kwh
-                # The assumed past served to choose; the real one is charged when it is known.
-                gap_kwh = work.assumed[label, k, level] - slider_kwh
-                worth[level] += work.weights_eur_kwh[k] * abs(gap_kwh)
+def _kept(model: Model, row: Array, level: int, own: Lanes) -> Lanes:
+    """The row's values where self-discharge leaves each level."""
+    if model.kept == 1:
+        return load(row, level, width(len(row)))
+    lost = model.bottom_kwh * (1 - model.kept) / model.spacing_kwh
+    places = lower(higher(own * model.kept - lost, 0.0), len(row) - 1.0)
+    below = lower(whole(places), len(row) - 2.0)
+    return _between(row, below, places - below)
+
+
+def _demand(model: Model, slot: Slot, work: Work, base_kw: float) -> None:
+    for level in range(len(work.counting)):
+        power_kw, drop_kwh = forced(model, base_kw, model.bottom_kwh + level * model.spacing_kwh)
+        work.demanded[DROP, level] = drop_kwh / model.spacing_kwh
+        work.demanded[NOW_EUR, level] = worth_eur(model, slot, power_kw, drop_kwh)
+
+
+def _select(work: Work, label: int, moves: int, base_kw: float, resting_eur: float) -> int:
+    """Offer resting, and each move that earns more than the score can lose by it somewhere."""
+    count, least, most = 0, -inf, inf
+    if base_kw == 0:
+        count = _offer(work, 0, _RESTING, 0.0, resting_eur)
+        least, most = _slopes(work, label)
+    for move in range(moves):
+        drop, now_eur = float(work.moves[DROP, move]), float(work.moves[NOW_EUR, move])
+        if now_eur - resting_eur > drop * (least if drop > 0 else most):
+            count = _offer(work, count, _FALLING if drop > 0 else _RISING, drop, now_eur)
+    return count
+
+
+def _offer(work: Work, count: int, direction: int, drop: float, now_eur: float) -> int:
+    shift = floor(-drop)
+    work.offers[DROP, count], work.offers[NOW_EUR, count] = drop, now_eur
+    work.offers[2, count] = -drop - shift
+    work.starts[count] = direction * work.sliders_kwh.shape[1] + len(work.powers_kw) // 2 + shift
+    return count + 1
+
+
+def _slopes(work: Work, label: int) -> tuple[float, float]:
+    """The least and the most that the score gains from one level to the next."""
+    scores, labels, levels = work.scores[label], len(work.scores), len(work.counting)
+    count = width(levels)
+    least, most = repeated(inf, count), repeated(-inf, count)
+    for source in range(labels):
+        first = source * (work.sliders_kwh.shape[1] // labels) + len(work.powers_kw) // 2
+        end = first + levels
+        scores[end] = 2 * scores[end - 1] - scores[end - 2]
+        for at in range(first, end, count):
+            slopes = load(scores, at + 1, count) - load(scores, at, count)
+            least, most = lower(least, slopes), higher(most, slopes)
+    return -highest(0.0 - least), highest(most)
+
+
+def _best_worth(work: Work, offers: int, level: int, best: Lanes) -> Lanes:
+    """Without sliders, the score is the worth."""
+    scores, count = work.scores[0], width(len(work.counting))
+    for offer in range(offers):
+        later = _shifted(scores, work.starts[offer] + level, work.offers[2, offer], count)
+        best = higher(later + work.offers[NOW_EUR, offer], best)
+    return best
+
+
+def _best_score(
+    model: Model, work: Work, offers: int, label: int, level: int, best: Lanes, choice: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The choice is how far along a row of `sliders_kwh` the best move leads."""
+    scores, span, count = work.scores[label], work.sliders_kwh.shape[1], width(len(work.counting))
+    sign, stored_kwh = _sign(label), _stored_kwh(model, work, level)
+    for offer in range(offers):
+        drop, part = work.offers[DROP, offer], work.offers[2, offer]
+        for offset in (0, span // 2):
+            at = work.starts[offer] + offset + level
+            score = _shifted(scores, at, part, count) + work.offers[NOW_EUR, offer]
+            if not any_above(score, best):
+                continue
+            if sign * drop < 0 or model.kept < 1:
+                at = len(work.powers_kw) // 2 + floor(-drop) + offset + level
+                for k in range(len(work.halves_kwh)):
+                    slider_kwh = _shifted(work.sliders_kwh[k], at, part, count)
+                    score = score - _turning_eur(work, k, sign, slider_kwh, stored_kwh)
+            choice, best = where_above(score, best, offset - drop, choice), higher(score, best)
+    return best, choice
+
+
+def _obeying(model: Model, work: Work, label: int, level: int) -> tuple[Lanes, Lanes]:
+    """The score and the choice of what a higher priority demands, which is always open."""
+    count, offset = width(len(work.counting)), label * (work.sliders_kwh.shape[1] // 2)
+    choice = float(offset) - load(work.demanded[DROP], level, count)
+    below, part = _places(work, level, choice)
+    score = _between(work.scores[label], below, part) + load(work.demanded[NOW_EUR], level, count)
+    for k in range(len(work.halves_kwh)):
+        slider_kwh = _between(work.sliders_kwh[k], below, part)
+        score = score - _turning_eur(
+            work, k, _sign(label), slider_kwh, _stored_kwh(model, work, level)
+        )
+    return score, choice
+
+
+def _follow(
+    model: Model, work: Work, label: int, level: int, score: Lanes, choice: Lanes, now: Array
+) -> None:
+    """Write the sliders and the worth of the chosen futures."""
+    below, part = _places(work, level, choice)
+    stored_kwh, off_level = _stored_kwh(model, work, level), any_above(part, 0.0)
+    for k in range(len(work.halves_kwh)):
+        row, half_kwh = work.sliders_kwh[k], work.halves_kwh[k]
+        slider_kwh = _between(row, below, part) if off_level else pick(row, below)
+        slider_kwh = lower(higher(slider_kwh, stored_kwh - half_kwh), stored_kwh + half_kwh)
+        store(now[1 + k], level, slider_kwh)
+        # The label's past served to choose; the real one is charged when it is known.
+        score = score - slider_kwh * (_sign(label) * work.weights_eur_kwh[k])
+    store(now[0], level, score)
+
+
+def _turning_eur(work: Work, k: int, sign: float, slider_kwh: Lanes, stored_kwh: Lanes) -> Lanes:
+    pushed_kwh = higher((slider_kwh - stored_kwh) * sign - work.halves_kwh[k], 0.0)
+    return pushed_kwh * (2 * work.weights_eur_kwh[k])
+
+
+def _sign(label: int) -> float:
+    return 1.0 - 2.0 * label
+
+
+def _stored_kwh(model: Model, work: Work, level: int) -> Lanes:
+    own = load(work.counting, level, width(len(work.counting)))
+    return own * model.spacing_kwh + model.bottom_kwh
+
+
+def _places(work: Work, level: int, choice: Lanes) -> tuple[Lanes, Lanes]:
+    own = load(work.counting, level, width(len(work.counting)))
+    places = own + float(len(work.powers_kw) // 2) + choice
+    return whole(places), places - whole(places)
+
+
+def _shifted(row: Array, at: int, part: float, count: int) -> Lanes:
+    near = load(row, at, count)
+    return near + (load(row, at + 1, count) - near) * part if part else near
+
+
+def _between(row: Array, below: Lanes, part: Lanes) -> Lanes:
+    near = pick(row, below)
+    return near + (pick(row[1:], below) - near) * part

@@ -5,10 +5,12 @@ The walk is not tied to the solver's levels, so its schedule is exact in the los
 
 from math import ceil, floor, inf
 
-from ems.planning.optimiser.backward import EPSILON, between, shortfall_eur
 from ems.planning.optimiser.slot import (
+    EPSILON,
+    SHORT_EUR_KWH_H,
     Array,
     Model,
+    Slot,
     band_kw,
     corners_kw,
     drop_at_kwh,
@@ -27,31 +29,33 @@ def walk(
 ) -> None:
     """Write the power and the level after it for each row of `table`, and move the sliders.
 
-    `values[row]` is for the end of that row. With a single one, the rows are alternatives for one
-    slot, and the sliders stay.
+    `values[row]` is for the end of that row.
     """
     for row in range(len(table)):
-        later = values[min(row, len(values) - 1)]
-        power_kw, after_kwh = _choose(model, table, row, later, sliders, stored_kwh)
-        result[POWER_KW, row], result[STORED_KWH, row] = power_kw, after_kwh
-        if len(values) == len(table):
-            stored_kwh = after_kwh
-            for k in range(sliders.shape[1]):
-                half_kwh = sliders[WIDTH_KWH, k] / 2
-                place_kwh = max(sliders[PLACE_KWH, k], stored_kwh - half_kwh)
-                sliders[PLACE_KWH, k] = min(place_kwh, stored_kwh + half_kwh)
+        power_kw, stored_kwh = choose(model, slot_at(table, row), values[row], sliders, stored_kwh)
+        result[POWER_KW, row], result[STORED_KWH, row] = power_kw, stored_kwh
+        push(sliders, stored_kwh)
 
 
-def _choose(
-    model: Model, table: Array, row: int, later: Array, sliders: Array, stored_kwh: float
+def push(sliders: Array, stored_kwh: float) -> None:
+    for k in range(sliders.shape[1]):
+        half_kwh = sliders[WIDTH_KWH, k] / 2
+        place_kwh = max(sliders[PLACE_KWH, k], stored_kwh - half_kwh)
+        sliders[PLACE_KWH, k] = min(place_kwh, stored_kwh + half_kwh)
+
+
+def choose(
+    model: Model, slot: Slot, later: Array, sliders: Array, stored_kwh: float
 ) -> tuple[float, float]:
-    slot = slot_at(table, row)
+    """The best power for one slot, and the level after it. `later` has the values at its end."""
     low_kw, high_kw = band_kw(model, slot)
     base_kw, base_kwh = forced(model, min(max(0.0, low_kw), high_kw), stored_kwh)
     most_kwh = max(stored_kwh - max(slot.floor_kwh, model.min_kwh), base_kwh)
     least_kwh = min(stored_kwh - min(slot.ceiling_kwh, model.max_kwh), base_kwh)
     most_kwh = min(most_kwh, drop_at_kwh(model, high_kw))
     least_kwh = max(least_kwh, drop_at_kwh(model, low_kw))
+    if not least_kwh < most_kwh:
+        return base_kw, (stored_kwh - base_kwh) * model.kept
     place = (stored_kwh - model.bottom_kwh) / model.spacing_kwh
     first = ceil(place - most_kwh / model.spacing_kwh + EPSILON)
     levels = max(floor(place - least_kwh / model.spacing_kwh - EPSILON) - first + 1, 0)
@@ -68,17 +72,15 @@ def _choose(
             drop_kwh = drop_at_kwh(model, power_kw)
             if not least_kwh <= drop_kwh <= most_kwh:
                 continue
-        elif least_kwh < most_kwh:
+        else:
             drop_kwh = (place - (first + move - len(corners))) * model.spacing_kwh
             drop_kwh = least_kwh if move == 0 else most_kwh if move == 1 else drop_kwh
             power_kw = min(max(power_for_kw(model, drop_kwh), low_kw), high_kw)
             # A drop within the idle loss has no power that would cause it.
             if power_kw == 0 or abs(drop_kwh) < EPSILON * model.spacing_kwh:
                 continue
-        else:
-            continue
         worth = worth_eur(model, slot, power_kw, drop_kwh)
-        worth -= shortfall_eur(model, slot, stored_kwh - drop_kwh)
+        worth -= SHORT_EUR_KWH_H * model.hours * max(slot.keep_kwh - (stored_kwh - drop_kwh), 0.0)
         worth += _future_eur(model, later, sliders, (stored_kwh - drop_kwh) * model.kept)
         if worth > best_eur:
             best_eur, best_kw, best_kwh = worth, power_kw, drop_kwh
@@ -87,11 +89,20 @@ def _choose(
 
 def _future_eur(model: Model, later: Array, sliders: Array, stored_kwh: float) -> float:
     """The better of the futures from a level, less the wear of joining it to the real past."""
-    place, best_eur = (stored_kwh - model.bottom_kwh) * (1 / model.spacing_kwh), -inf
-    for label in range(len(later)):
-        worth = between(later[label, 0], place)
-        for k in range(sliders.shape[1]):
-            gap_kwh = sliders[PLACE_KWH, k] - between(later[label, 1 + k], place)
+    labels, rows, levels = later.shape
+    place = (stored_kwh - model.bottom_kwh) * (1 / model.spacing_kwh)
+    place = min(max(place, 0.0), levels - 1.0)  # beyond its ends a row holds
+    below = min(int(place), levels - 2)
+    best_eur = -inf
+    for label in range(labels):
+        worth = _between(later, label, 0, below, place - below)
+        for k in range(rows - 1):
+            gap_kwh = sliders[PLACE_KWH, k] - _between(later, label, 1 + k, below, place - below)
             worth -= sliders[WEIGHT_EUR_KWH, k] * abs(gap_kwh)
         best_eur = max(best_eur, worth)
     return best_eur
+
+
+def _between(later: Array, label: int, row: int, below: int, part: float) -> float:
+    near = float(later[label, row, below])
+    return near + (float(later[label, row, below + 1]) - near) * part

@@ -9,6 +9,9 @@ from sim_plant.losses import Losses
 from sim_plant.physics import park_output_kw
 
 Array = Any  # of float64; numpy's own types would only be noise in code that numba reads
+EPSILON = 1e-7  # of the spacing between two levels
+# For each hour below `keep_kwh`: above any gain from trading, far below any demand charge.
+SHORT_EUR_KWH_H = 0.1
 
 
 class Slot(NamedTuple):
@@ -51,23 +54,23 @@ class Model(NamedTuple):
 
 def slot_at(table: Array, row: int) -> Slot:
     return Slot(
-        table[row, 0],
-        table[row, 1],
-        table[row, 2],
-        table[row, 3],
-        table[row, 4],
-        table[row, 5],
-        table[row, 6],
-        table[row, 7],
-        table[row, 8],
-        table[row, 9],
-        table[row, 10],
-        table[row, 11],
-        table[row, 12],
-        table[row, 13],
-        table[row, 14],
-        table[row, 15],
-        table[row, 16],
+        float(table[row, 0]),
+        float(table[row, 1]),
+        float(table[row, 2]),
+        float(table[row, 3]),
+        float(table[row, 4]),
+        float(table[row, 5]),
+        float(table[row, 6]),
+        float(table[row, 7]),
+        float(table[row, 8]),
+        float(table[row, 9]),
+        float(table[row, 10]),
+        float(table[row, 11]),
+        float(table[row, 12]),
+        float(table[row, 13]),
+        float(table[row, 14]),
+        float(table[row, 15]),
+        float(table[row, 16]),
     )
 
 

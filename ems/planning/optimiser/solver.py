@@ -1,28 +1,33 @@
-"""Cuts the battery into levels, and runs the compiled passes over them."""
+"""Cuts the battery into levels, and runs the passes over them."""
 
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from ems.base.compiler import compiled
 from ems.planning.optimiser import backward, forward
+from ems.planning.optimiser.lanes import WIDTH
+from ems.planning.optimiser.moves import CORNERS
+from ems.planning.optimiser.passes import runnable
 from ems.planning.optimiser.problem import Floats, Storage
-from ems.planning.optimiser.slot import Model, drop_at_kwh, power_for_kw
+from ems.planning.optimiser.slot import Model, drop_at_kwh
+from ems.planning.optimiser.wear import Wear
 from sim_plant.losses import Losses
-
-_sweep = compiled(backward.sweep, (Losses,), _nrt=False)
-_walk = compiled(forward.walk, (Losses,), _nrt=False)
 
 _SLOTS_AT_ONCE = 1000
 _TIE_BREAK_EUR_KWH = 1e-8  # of two equal schedules, the one that moves less
 
 
 class Solver:
-    """Both ends of the window are levels. More are added to reach a start outside it."""
+    """Both ends of the window are levels. More are added to reach the start and fill the lanes."""
 
     def __init__(
-        self, storage: Storage, step_s: float, start_kwh: float, levels: int | None = None
+        self,
+        storage: Storage,
+        step_s: float,
+        start_kwh: float,
+        levels: int | None = None,
+        compile: bool = True,
     ) -> None:
         wear, low_kwh, high_kwh = storage.wear, float(storage.min_kwh), float(storage.max_kwh)
         if not (low_kwh < high_kwh and math.isfinite(start_kwh)):
@@ -36,7 +41,9 @@ class Solver:
             max(math.ceil(gap_kwh / spacing_kwh - 0.25), 0)
             for gap_kwh in (low_kwh - start_kwh, start_kwh - high_kwh)
         )
-        self.levels_kwh = low_kwh + spacing_kwh * np.arange(-below, inside + above + 1)
+        counting = np.arange(float(WIDTH * math.ceil((below + inside + above + 1) / WIDTH)))
+        bottom_kwh = low_kwh - below * spacing_kwh
+        self.levels_kwh = counting * spacing_kwh + bottom_kwh
         self.model = Model(
             hours=step_s / 3600,
             charge_kw=float(storage.charge_kw),
@@ -46,56 +53,30 @@ class Solver:
             min_kwh=low_kwh,
             max_kwh=high_kwh,
             kept=1 / (1 + storage.self_discharge_per_s * step_s),
-            bottom_kwh=float(self.levels_kwh[0]),
+            bottom_kwh=bottom_kwh,
             spacing_kwh=spacing_kwh,
             move_eur_kwh=wear.flat_eur_kwh + _TIE_BREAK_EUR_KWH,
         )
-        self._half_kwh = np.array(wear.widths_kwh, float) / 2
-        self._work = self._make_work(np.array(wear.weights_eur_kwh, float))
-        self.shape = (*self._work.ahead.shape[:2], len(self.levels_kwh))
-
-    def _make_work(self, weights_eur_kwh: Floats) -> backward.Work:
-        model, levels, sliders = self.model, len(self.levels_kwh), len(self._half_kwh)
-        most_kwh = max(
-            drop_at_kwh(model, model.discharge_kw), -drop_at_kwh(model, -model.charge_kw)
-        )
-        reach = int(min(most_kwh / model.spacing_kwh + 2, levels + 1))
-        powers_kw = [power_for_kw(model, n * model.spacing_kwh) for n in range(-reach, reach + 1)]
-        half_kwh = self._half_kwh[:, None]
-        assumed = [
-            np.minimum(self.levels_kwh + half_kwh, model.max_kwh - half_kwh),
-            np.maximum(self.levels_kwh - half_kwh, model.min_kwh + half_kwh),
-        ]
-        labels, padded = 2 if sliders else 1, levels + 2 * reach + 1
-        return backward.Work(
-            np.array([power_kw or math.nan for power_kw in powers_kw]),
-            2 * self._half_kwh,
-            weights_eur_kwh,
-            np.array(assumed),
-            np.zeros((labels, 1 + sliders, padded)),
-            np.full((3, labels, padded), backward.INFEASIBLE),
-            *np.zeros((4, labels, levels)),
-        )
+        self._wear, self._work = wear, _work_for(self.model, wear, counting)
+        self.shape = (len(self._work.scores), 1 + len(wear.widths_kwh), len(counting))
+        self._sweep, self._walk = runnable(backward.sweep, compile), runnable(forward.walk, compile)
 
     def sliders(self, past_kwh: Iterable[float]) -> Floats:
         """The sliders of `wear.py` after the battery has passed these levels."""
-        middle_kwh = np.full(len(self._half_kwh), (self.model.min_kwh + self.model.max_kwh) / 2)
-        sliders = np.array([self._work.widths_kwh, self._work.weights_eur_kwh, middle_kwh])
+        wear, middle_kwh = self._wear, (self.model.min_kwh + self.model.max_kwh) / 2
+        places_kwh = [middle_kwh] * len(wear.widths_kwh)
+        sliders = np.array([wear.widths_kwh, wear.weights_eur_kwh, places_kwh], float)
         for stored_kwh in past_kwh:
-            self.push(sliders, stored_kwh)
+            forward.push(sliders, stored_kwh)
         return sliders
-
-    def push(self, sliders: Floats, stored_kwh: float) -> None:
-        if not sliders.size:
-            return
-        places_kwh = sliders[forward.PLACE_KWH]
-        np.maximum(places_kwh, stored_kwh - self._half_kwh, out=places_kwh)
-        np.minimum(places_kwh, stored_kwh + self._half_kwh, out=places_kwh)
 
     def final_values(self, end_eur_mwh: float) -> Floats:
         values = np.empty(self.shape)
         values[:, 0] = self.levels_kwh * (end_eur_mwh / 1000)
-        values[:, 1:] = self._work.assumed[: len(values)]
+        if self._wear.widths_kwh:  # the sliders after a fall from full, and a rise from empty
+            half_kwh = self._work.halves_kwh[:, None]
+            values[0, 1:] = np.minimum(self.levels_kwh + half_kwh, self.model.max_kwh - half_kwh)
+            values[1, 1:] = np.maximum(self.levels_kwh - half_kwh, self.model.min_kwh + half_kwh)
         return values
 
     def values(self, table: Floats, final: Floats) -> Floats:
@@ -114,17 +95,36 @@ class Solver:
 
     def revise(self, table: Floats, values: Floats, first: int, last: int) -> None:
         """After a change to `table[first:last]`. Earlier values are left as they were."""
-        _sweep(self.model, table, self._work, values, first, last)
+        self._sweep(self.model, table, self._work, values, first, last)
 
     def walk(self, table: Floats, ends: Floats, sliders: Floats, stored_kwh: float) -> Floats:
         """A row of powers and a row of levels; see `forward.walk`."""
         result = np.empty((2, len(table)))
-        _walk(self.model, table, ends, sliders, float(stored_kwh), result)
+        self._walk(self.model, table, ends, sliders, float(stored_kwh), result)
         return result
 
 
+def _work_for(model: Model, wear: Wear, counting: Floats) -> backward.Work:
+    levels, sliders = len(counting), len(wear.widths_kwh)
+    most_kwh = max(drop_at_kwh(model, model.discharge_kw), -drop_at_kwh(model, -model.charge_kw))
+    reach, labels = int(min(most_kwh / model.spacing_kwh + 2, levels + 1)), 2 if sliders else 1
+    span, moves = labels * (levels + 2 * reach + 1), 2 * reach + 1 + CORNERS
+    return backward.Work(
+        powers_kw=np.empty(2 * reach + 1),
+        halves_kwh=np.array([width_kwh / 2 for width_kwh in wear.widths_kwh], float),
+        weights_eur_kwh=np.array(wear.weights_eur_kwh, float),
+        counting=counting,
+        sliders_kwh=np.zeros((sliders, span)),
+        scores=np.full((labels, 3 * span), backward.INFEASIBLE),
+        moves=np.empty((2, moves)),
+        offers=np.empty((3, moves)),
+        starts=np.empty(moves, np.int64),
+        demanded=np.empty((2, levels)),
+    )
+
+
 def _levels(storage: Storage, step_s: float) -> int:
-    """Enough for several levels in a slot at full power, in multiples that vectorise well."""
+    """Enough for several levels in a slot at full power, in whole lanes."""
     slot_kwh = min(storage.charge_kw, storage.discharge_kw) * step_s / 3600
     slots = (storage.max_kwh - storage.min_kwh) / slot_kwh if slot_kwh > 0 else 1.0
     if storage.wear.widths_kwh:
