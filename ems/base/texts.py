@@ -50,9 +50,9 @@ def _n(one: str, many: str, /, n: float, context: str = "", **values: object) ->
     return Text(Message(one, many, context), n=n, **values)
 
 
-def declared(english: str) -> Text:
+def declared(english: str, context: str = "") -> Text:
     """A text that a declaration holds, such as a strategy's title. See `tools/translations`."""
-    return Text(english.replace("{", "{{").replace("}", "}}"))
+    return Text(Message(english.replace("{", "{{").replace("}", "}}"), "", context))
 
 
 def joined(separator: str, items: Iterable[object]) -> Text:

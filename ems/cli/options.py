@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ems.base.errors import InputError
+from ems.base.languages import LANGUAGES, language_code
 from ems.base.output_files import check_outputs
 from ems.base.time_text import moment_s
 
@@ -29,6 +30,15 @@ SeriesOption = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 ReportOption = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Write a self-contained HTML report.")
+]
+LanguageOption = Annotated[
+    str,
+    typer.Option(
+        metavar="|".join(LANGUAGES),
+        envvar="EMS_LANGUAGE",
+        callback=language_code,
+        help="The language of the report and the summary. JSON and CSV stay English.",
+    ),
 ]
 StartOption = Annotated[
     str | None, typer.Option(metavar="TIME", help="Start at this local time, such as 2019-03-20.")

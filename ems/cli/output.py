@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 import typer
 
 from ems.base.finite import finite
+from ems.base.languages import ENGLISH
+from ems.base.texts import _, translated
 
 if TYPE_CHECKING:
     from ems.reports.blocks import Document, Summary, Table
@@ -48,15 +50,21 @@ def progress_bar(title: str, after_s: float = 0.5) -> Iterator[Callable[[float],
         yield advance
 
 
-def write_report(path: Path | None, document: Callable[[], "Document"]) -> None:
+def write_report(
+    path: Path | None, document: Callable[[], "Document"], language: str = ENGLISH
+) -> None:
     if path:
         from ems.reports.html.page import write_page
 
-        write_page(document(), path)
+        write_page(document(), path, language)
 
 
 def show(
-    result: _R, summary: Callable[[_R], "Summary"], as_json: bool, *wrote: Path | None
+    result: _R,
+    summary: Callable[[_R], "Summary"],
+    as_json: bool,
+    *wrote: Path | None,
+    language: str = ENGLISH,
 ) -> None:
     """A study's result as JSON, or else its summary, its notes and the files that were written."""
     if as_json:
@@ -69,7 +77,7 @@ def show(
                 _say(line)
         else:
             show_table(part)
-    show_notes([*result.notes, *(f"wrote {path}" for path in wrote if path)])
+    show_notes([*result.notes, *(_("wrote {path}", path=path) for path in wrote if path)], language)
 
 
 def show_table(table: "Table") -> None:
@@ -87,9 +95,9 @@ def show_table(table: "Table") -> None:
         _say("  ".join(cells).rstrip(), bold=place in strong)
 
 
-def show_notes(notes: Iterable[str]) -> None:
+def show_notes(notes: Iterable[str], language: str = ENGLISH) -> None:
     for note in notes:
-        _say(f"note: {note}", err=True)
+        _say(translated(_("note: {note}", note=note), language), err=True)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

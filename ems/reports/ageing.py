@@ -1,12 +1,13 @@
 """An ageing study as text."""
 
+from ems.base.texts import _
 from ems.studies.ageing import Ageing
 
 _BAR_WIDTH = 30
 LIMITS: dict[str | None, str] = {
-    "age": "set by calendar life",
-    "cycles": "set by cycling",
-    "capacity": "set by capacity",
+    "age": _("set by calendar life"),
+    "cycles": _("set by cycling"),
+    "capacity": _("set by capacity"),
 }
 
 

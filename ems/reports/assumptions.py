@@ -1,26 +1,30 @@
 """A site file's settings, defaults included, as a report's assumptions."""
 
 from collections.abc import Iterable
+from operator import methodcaller
 from pathlib import PurePath
 
 from pydantic import BaseModel
 
+from ems.base.texts import Text, _, declared, joined, with_names
 from ems.reports.wording import label, label_and_unit
 from ems.site import Site
 
 Pairs = list[tuple[str, str]]
+TABLES = ("site", "battery", "ageing", "warranty", "tariff", "markets")
 _WITHOUT_EFFECT = {"name", "derate_c", "stop_c"}  # on any study
 
 
 def site_settings(site: Site) -> dict[str, Pairs]:
     """The tables that a study depends on, and the strategies. Addresses are never shown."""
-    tables = "site", "battery", "ageing", *["warranty"] * site.warranty.given, "tariff"
-    groups = {label(name): pairs_of(getattr(site, name)) for name in tables}
-    if site.markets:
-        groups["Markets"] = pairs_of(site.markets)
+    absent = {"warranty": not site.warranty.given, "markets": not site.markets}
+    tables = [name for name in TABLES if not absent.get(name)]
+    groups: dict[str, Pairs] = {label(name): pairs_of(getattr(site, name)) for name in tables}
     for place, name in enumerate(site.control.priority, 1):
         pairs = pairs_of(getattr(site.strategies, name))
-        groups[f"Priority {place}: {label(name)}"] = pairs or [("No settings", "")]
+        groups[_("Priority {place}: {name}", place=place, name=label(name))] = pairs or [
+            (_("No settings"), "")
+        ]
     return groups
 
 
@@ -28,34 +32,45 @@ def files_and_notes(
     site: Site, sources: Iterable[str], notes: Iterable[str]
 ) -> tuple[Pairs, list[str]]:
     """The input files and the notes about them, without the folders of whoever sends the report."""
-    files, notes = [("Site file", site.file.name)], list(notes)
+    files: Pairs = [(_("Site file"), site.file.name)]
+    notes = list(notes)
     for source in sources:
         path, comma, options = source.partition(",")
-        files.append(("Series", PurePath(path).name + comma + options))
+        files.append((_("Series"), PurePath(path).name + comma + options))
         if folder := path.rpartition("/")[0]:
-            notes = [note.replace(f"{folder}/", "") for note in notes]
+            notes = [with_names(note, methodcaller("replace", f"{folder}/", "")) for note in notes]
     return files, notes
 
 
 def pairs_of(table: BaseModel) -> Pairs:
-    fields = type(table).model_fields
+    meanings = meanings_of(type(table))
     return [
-        (f"{fields[key].description or label(key)} ({key})".replace("`", ""), shown(key, value))
+        (Text("{meaning} ({key})", meaning=meanings[key], key=key), shown(key, value))
         for key, value in table
-        if key not in _WITHOUT_EFFECT
+        if key in meanings
     ]
+
+
+def meanings_of(table: type[BaseModel]) -> dict[str, Text]:
+    return {
+        key: declared(field.description.replace("`", "")) if field.description else label(key)
+        for key, field in table.model_fields.items()
+        if key not in _WITHOUT_EFFECT
+    }
 
 
 def shown(key: str, value: object) -> str:
     """A setting as text, with the unit that its key ends in."""
     if value is None:
-        return "not set"
+        return _("not set")
     if isinstance(value, bool):
-        return "yes" if value else "no"
+        return _("yes") if value else _("no")
     if key == "trade" and isinstance(value, list):
-        return ", ".join(map(label, value))
+        return joined(", ", map(label, value))
     if key.endswith("year"):
         return str(value)
     if isinstance(value, int | float):
-        return f"{value:,.10g} {label_and_unit(key)[1]}".rstrip()
+        return joined(" ", [Text("{value:,.10g}", value=value), label_and_unit(key)[1]])
+    if isinstance(value, str):
+        return declared(value, "choice")
     return value.name if isinstance(value, PurePath) else str(value)

@@ -96,6 +96,7 @@ class HeatMap(NamedTuple):
     note: str = ""
     marked: tuple[int, int] | None = None  # row and column
     marked_label: str = "best"
+    month_starts: Sequence[int] = ()  # of columns that are days; a long run is labelled there
 
 
 class Assumptions(NamedTuple):

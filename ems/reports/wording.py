@@ -1,7 +1,9 @@
 """Numbers and names as people read them, in reports and in the terminal."""
 
 import math
+from collections.abc import Collection
 
+from ems.base.texts import Text, _, declared, joined, with_names
 from strategies.registry import STRATEGIES
 
 NO_VALUE = "–"
@@ -10,8 +12,10 @@ _UNIT_NAMES = (  # of two that end alike, the longer comes first
     "kvarh kvar kVA kWh MWh kW EUR % years mHz Hz h s"
 )
 _UNITS = {"_" + x.lower().replace("/", "_").replace("%", "pct"): x for x in _UNIT_NAMES.split()}
+_WORDED_UNITS = {"years": _("years"), "%/day": _("%/day")}
+_TITLES = {name: each.title for name, each in STRATEGIES.items()}
 _LABELS = {
-    **{name: each.title for name, each in STRATEGIES.items()},
+    **_TITLES,
     "day_ahead": "Day-ahead",
     "gsc": "Grid Support Coefficient",
     "soc": "SOC",
@@ -25,8 +29,8 @@ def number(value: float | None, digits: int | None = None, *, signed: bool = Fal
     if digits is None:
         digits = 0 if abs(value - round(value)) < 1e-9 else digits_for(value)
     if round(value, digits) == 0:
-        return f"{0:.{digits}f}"
-    return f"{value:{'+' if signed else ''},.{digits}f}"
+        value, signed = 0, False
+    return Text(f"{{value:{'+' * signed},.{digits}f}}", value=value)
 
 
 def digits_for(*values: float) -> int:
@@ -35,17 +39,28 @@ def digits_for(*values: float) -> int:
     return 0 if largest >= 100 or largest == 0 else 1 if largest >= 10 else 2
 
 
-def label(name: str) -> str:
-    """`peak_shaving` as "Peak shaving"."""
+def label(name: str) -> Text:
+    """`peak_shaving` as "Peak shaving". `tools/translations` lists the names that reports show."""
+    if name in _TITLES:
+        return declared(_TITLES[name])
     words = _LABELS.get(name) or " ".join(_LABELS.get(word, word) for word in name.split("_"))
-    return words if name in _LABELS else words[:1].upper() + words[1:]
+    return declared(words if name in _LABELS else words[:1].upper() + words[1:], "name")
 
 
-def label_and_unit(key: str) -> tuple[str, str]:
+def label_and_unit(key: str) -> tuple[Text, str]:
     """`held_kwh` as "Held" and "kWh"."""
     ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
-    return label(key.removesuffix(ending)), _UNITS.get(ending, "")
+    unit = _UNITS.get(ending, "")
+    return label(key.removesuffix(ending)), _WORDED_UNITS.get(unit, unit)
 
 
-def listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+def with_unit(what: str, unit: str) -> str:
+    """As in "Charged, kWh"."""
+    return joined(", ", [what, unit])
+
+
+def as_sentence(note: str, strategies: Collection[str]) -> str:
+    """A note with its capital and its full stop. A strategy that opens it gets its title."""
+    if (first := note.partition(" ")[0]) in strategies:
+        note = with_names(note, lambda name: label(name) if name == first else name)
+    return Text("{note!u}.", note=note)

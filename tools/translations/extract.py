@@ -20,6 +20,7 @@ PARTS = {  # a file belongs to the first catalogue that has a pattern for it
     "studies": ["ems/studies/*"],
     "sizing_report": ["ems/reports/sizing/*"],
     "backtest_report": ["ems/reports/backtest/*"],
+    "charts": ["ems/reports/html/templates/*.js"],
     "reports": ["ems/reports/*"],
     "base": ["ems/*"],
 }
@@ -37,7 +38,7 @@ _ATTRIBUTE = re.compile(
 
 def marked() -> dict[str, list[Message]]:
     """By catalogue, in the order of the source."""
-    found = {part: list(map(Message, texts())) for part, texts in DECLARED.items()}
+    found = {part: [text.message for text in texts()] for part, texts in DECLARED.items()}
     for path in sorted((ROOT / "ems").rglob("*")):
         name = path.relative_to(ROOT).as_posix()
         if path.suffix in (".py", ".js", ".html") and "/assets/" not in name:

@@ -19,6 +19,7 @@ def backtest(
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Save what happened in each interval.")
     ] = None,
+    language: options.LanguageOption = "en",
     as_json: options.JsonOption = False,
 ) -> None:
     """Replay history through the site's control law."""
@@ -33,7 +34,7 @@ def backtest(
     with output.progress_bar("Backtest") as progress:
         traced = bool(report or trace)
         result = run.backtest(site, data, step_s, compare=compare, trace=traced, progress=progress)
-    output.write_report(report, lambda: document(result, sources))
+    output.write_report(report, lambda: document(result, sources), language)
     if trace:
         write_trace(result, trace)
-    output.show(result, summary, as_json, report, trace)
+    output.show(result, lambda x: summary(x, language), as_json, report, trace, language=language)

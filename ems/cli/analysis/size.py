@@ -7,6 +7,7 @@ import typer
 
 from ems.base.errors import InputError
 from ems.base.output_files import check_outputs, writing
+from ems.base.texts import _
 from ems.cli import options, output
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ def size(
             metavar="FILE.xlsx", help="Save the chosen battery's cash flows, as formulas."
         ),
     ] = None,
+    language: options.LanguageOption = "en",
     as_json: options.JsonOption = False,
 ) -> None:
     """Find the battery worth buying, by running the site's control law on every size."""
@@ -127,13 +129,14 @@ def size(
             )
     if table:
         write_table(sizing, table)
-    output.write_report(report, lambda: document(sizing, sources))
+    output.write_report(report, lambda: document(sizing, sources), language)
     if cash_flows:
-        write_workbook(sizing, cash_flows)
+        write_workbook(sizing, cash_flows, language)
     saved = None if site else _save_site(sizing, write_site, report)
-    output.show(sizing, summary, as_json, *outputs, saved)
+    output.show(sizing, lambda x: summary(x, language), as_json, *outputs, saved, language=language)
     if not (site or write_site or report or as_json):
-        output.show_notes(["--write-site FILE.toml saves the site file of this battery"])
+        hint = _("--write-site FILE.toml saves the site file of this battery")
+        output.show_notes([hint], language)
 
 
 def _check_flags(

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from ems.base.texts import Text, _, joined, listed
 from ems.planning.forecasts.prices import HISTORY_DAYS
 from ems.reports.blocks import Figure, Table
-from ems.reports.wording import NO_VALUE, label, listed, number
+from ems.reports.wording import NO_VALUE, label, number
 from ems.site.markets import ENERGY
 from ems.site.sun import DAY_S
 from ems.studies.backtest.market_caveats import deviation_price
@@ -21,37 +22,65 @@ def share_of_ceiling_pct(result: Backtest) -> float | None:
 def headlines(result: Backtest) -> Iterator[Figure]:
     trading, share_pct = result.outcome.trading, share_of_ceiling_pct(result)
     if share_pct is not None:
-        yield Figure("Share of the ceiling", number(share_pct, 1), "%", "bidding without foresight")
+        yield Figure(
+            _("Share of the ceiling"), number(share_pct, 1), "%", _("bidding without foresight")
+        )
     if trading and trading.available_pct:
         least_pct = min(trading.available_pct.values())
-        yield Figure("Reserve available", _pct(least_pct), "%", "of the awarded time, at least")
+        yield Figure(
+            _("Reserve available"), _pct(least_pct), "%", _("of the awarded time, at least")
+        )
 
 
 def in_words(result: Backtest, digits: int) -> str:
-    trading, ceiling, markets = result.outcome.trading, result.market_ceiling, result.site.markets
-    if not (trading and markets):
+    if not (result.outcome.trading and result.site.markets):
         return ""
-    names = [label(x) if x not in ENERGY else label(x).lower() for x in markets.traded]
-    text = (
-        f"Each day it bids for {listed(names)}, knowing only what is published when each gate "
-        f"closes. The markets pay {number(trading.total_eur, digits)} EUR."
+    return joined(" ", _sentences(result, digits))
+
+
+def _sentences(result: Backtest, digits: int) -> Iterator[str]:
+    trading, ceiling, markets = result.outcome.trading, result.market_ceiling, result.site.markets
+    assert trading and markets
+    names = [Text("{name!l}", name=label(market)) for market in markets.traded]
+    yield (
+        _(
+            "Each day it bids for {names}, knowing only what is published when each gate closes. "
+            "The markets pay {total_eur} EUR.",
+            names=listed(names),
+            total_eur=number(trading.total_eur, digits),
+        )
     )
     if ceiling and (share_pct := share_of_ceiling_pct(result)) is not None:
-        text += (
-            f" That is {number(share_pct, 1)} % of the {number(ceiling.total_eur, digits)} EUR "
-            "that perfect foresight would get from them. This ceiling leaves out the demand "
-            "charge and the site's own uses."
+        yield (
+            _(
+                "That is {share_pct} % of the {total_eur} EUR that perfect foresight would get "
+                "from them. This ceiling leaves out the demand charge and the site's own uses.",
+                share_pct=number(share_pct, 1),
+                total_eur=number(ceiling.total_eur, digits),
+            )
         )
         if result.series.end_s - result.series.start_s < HISTORY_DAYS * DAY_S:
-            text += (
-                " The price forecasts begin without any history, so a run this short understates "
-                "the share."
+            yield (
+                _(
+                    "The price forecasts begin without any history, so a run this short "
+                    "understates the share."
+                )
             )
-    if ready := [f"{_pct(pct)} % for {label(x)}" for x, pct in trading.available_pct.items()]:
-        text += f" The share of the time with the whole award available is {listed(ready)}."
-    return (
-        f"{text} Energy off the schedule comes to {number(trading.deviation_kwh, 0)} kWh, and is "
-        f"settled at {deviation_price(markets, result.series.columns)}."
+    if shares := [
+        _("{pct} % for {name}", pct=_pct(pct), name=label(x))
+        for x, pct in trading.available_pct.items()
+    ]:
+        yield _(
+            "The share of the time with the whole award available is {shares}.",
+            shares=listed(shares),
+        )
+    price = deviation_price(markets, result.series.columns)
+    yield (
+        _(
+            "Energy off the schedule comes to {deviation_kwh} kWh, and is settled at {price}.",
+            deviation_kwh=number(trading.deviation_kwh, 0),
+            price=price,
+        )
     )
 
 
@@ -72,36 +101,54 @@ def table(result: Backtest, digits: int) -> Table | None:
                 label(market),
                 eur(trading.markets[market]),
                 eur(ceiling.markets[market] if ceiling else None),
-                f"{amount} {'MWh' if market in ENERGY else 'MW h'}",
+                Text("{amount} MWh", amount=amount)
+                if market in ENERGY
+                else Text("{amount} MW h", amount=amount),
                 _pct(trading.available_pct.get(market)),
             ]
         )
-    off_mwh = f"{number(trading.deviation_kwh / 1000, 1)} MWh"
-    rows.append(["Off the schedule", eur(trading.deviation_eur), NO_VALUE, off_mwh, NO_VALUE])
+    off_mwh = Text("{deviation_kwh} MWh", deviation_kwh=number(trading.deviation_kwh / 1000, 1))
+    rows.append([_("Off the schedule"), eur(trading.deviation_eur), NO_VALUE, off_mwh, NO_VALUE])
     rows.append(
-        ["All markets", eur(trading.total_eur), eur(ceiling.total_eur if ceiling else None), "", ""]
+        [
+            _("All markets"),
+            eur(trading.total_eur),
+            eur(ceiling.total_eur if ceiling else None),
+            "",
+            "",
+        ]
     )
-    header = ["Market", "Income, EUR", "Ceiling, EUR", "Awarded", "Available, %"]
-    return Table(header, rows, note=" ".join(_notes(result, digits)), strong=[-1])
+    header = [_("Market"), _("Income, EUR"), _("Ceiling, EUR"), _("Awarded"), _("Available, %")]
+    return Table(header, rows, note=joined(" ", _notes(result, digits)), strong=[-1])
 
 
 def _notes(result: Backtest, digits: int) -> Iterator[str]:
     trading, markets = result.outcome.trading, result.site.markets
     assert trading and markets
     yield (
-        "The ceiling knows every price, and has no lots and no fade. It divides the battery in "
-        "another way, so a single market can earn more than its part of the ceiling."
+        _(
+            "The ceiling knows every price, and has no lots and no fade. It divides the battery "
+            "in another way, so a single market can earn more than its part of the ceiling."
+        )
     )
     if all(market in markets.trade for market in ENERGY):
-        yield "The ceiling trades energy only intraday."
+        yield _("The ceiling trades energy only intraday.")
     if trading.fees_eur:
-        yield f"Income is after fees of {number(trading.fees_eur, digits)} EUR."
+        yield _(
+            "Income is after fees of {fees_eur} EUR.", fees_eur=number(trading.fees_eur, digits)
+        )
     if lost_mwh := sum(each.lost_mwh for each in trading.products.values()):
-        yield f"Bids for {number(lost_mwh, 1)} MW h of aFRR were too dear, and lost."
+        yield _(
+            "Bids for {lost_mwh} MW h of aFRR were too dear, and lost.",
+            lost_mwh=number(lost_mwh, 1),
+        )
     if round(rest_eur := result.gain_eur - trading.total_eur, digits):
         yield (
-            f"The rest of the gain, {number(rest_eur, digits, signed=True)} EUR, is on the site's "
-            "own bill: auxiliaries, levies, peaks and the energy that the site uses."
+            _(
+                "The rest of the gain, {rest_eur} EUR, is on the site's own bill: auxiliaries, "
+                "levies, peaks and the energy that the site uses.",
+                rest_eur=number(rest_eur, digits, signed=True),
+            )
         )
 
 

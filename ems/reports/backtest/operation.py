@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ems.base.output_files import writing
+from ems.base.texts import Text, _, joined
 from ems.reports.blocks import HeatMap, Line, Panel, TimeChart
 from ems.reports.series_csv import write_series
 from ems.series import Series
@@ -28,29 +29,30 @@ def write_trace(result: Backtest, path: Path) -> None:
 
 def time_chart(trace: Trace, timezone: str) -> TimeChart:
     columns = trace.columns
-    site = [Line("Grid", columns["grid_kw"], "steps")]
+    site = [Line(_("Grid"), columns["grid_kw"], "steps")]
     if columns["available_kw"].any():
-        site.append(Line("Generation available", columns["available_kw"], "area"))
-        site.append(Line("Generation used", columns["generation_kw"], "steps"))
+        site.append(Line(_("Generation available"), columns["available_kw"], "area"))
+        site.append(Line(_("Generation used"), columns["generation_kw"], "steps"))
     if columns["load_kw"].any():
-        site.append(Line("Load", columns["load_kw"], "steps"))
+        site.append(Line(_("Load"), columns["load_kw"], "steps"))
     panels = [
-        Panel("Battery, kW", [Line("Battery", columns["battery_kw"], "area")]),
-        Panel("SOC, %", [Line("State of charge", columns["soc_pct"], "steps")], (0, 100)),
-        Panel("Site, kW", site),
+        Panel(_("Battery, kW"), [Line(_("Battery"), columns["battery_kw"], "area")]),
+        Panel(_("SOC, %"), [Line(_("State of charge"), columns["soc_pct"], "steps")], (0, 100)),
+        Panel(_("Site, kW"), site),
     ]
     if np.isfinite(columns["price_eur_mwh"]).any():
         panels.append(
-            Panel("EUR/MWh", [Line("Day-ahead price", columns["price_eur_mwh"], "steps")])
+            Panel("EUR/MWh", [Line(_("Day-ahead price"), columns["price_eur_mwh"], "steps")])
         )
     opening_s = _busiest_week_s(trace)
-    note = (
+    note = _(
         "Grid power is positive when importing, battery power when discharging. The state of "
         "charge is that at the end of each interval."
     )
-    note += " The chart opens on the battery's busiest week." if opening_s else ""
+    if opening_s:
+        note = joined(" ", [note, _("The chart opens on the battery's busiest week.")])
     return TimeChart(
-        "Power and charge", trace.start_s, trace.step_s, timezone, panels, note, opening_s
+        _("Power and charge"), trace.start_s, trace.step_s, timezone, panels, note, opening_s
     )
 
 
@@ -75,15 +77,17 @@ def hour_by_day(trace: Trace, timezone: str) -> HeatMap:
     energy, seconds = np.zeros((2, 24, np.ptp(days) + 1))
     np.add.at(energy, cells, np.diff(_energy_until(trace, edges_s)))
     np.add.at(seconds, cells, np.diff(edges_s))
+    dates = [date.fromordinal(day) for day in range(days.min(), days.max() + 1)]
     return HeatMap(
-        title="Battery power by hour and day",
+        title=_("Battery power by hour and day"),
         unit="kW",
-        x_label="Day",
-        y_label="Hour",
-        columns=[str(date.fromordinal(day)) for day in range(days.min(), days.max() + 1)],
+        x_label=_("Day"),
+        y_label=_("Hour"),
+        columns=[Text("{day}", day=day) for day in dates],
+        month_starts=[place for place, day in enumerate(dates) if day.day == 1],
         rows=[f"{hour:02}:00" for hour in range(24)],
         values=energy / np.where(seconds > 0, seconds, np.nan),
-        note="Hourly means in local time. Orange is charging and blue is discharging.",
+        note=_("Hourly means in local time. Orange is charging and blue is discharging."),
     )
 
 

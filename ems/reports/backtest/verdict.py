@@ -1,15 +1,16 @@
 """A run in plain words: what the battery earns, from what, against what, assuming what."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from ems.accounting.grid_fee import GridFee
 from ems.ageing.health import YEAR_S
+from ems.base.texts import Text, _, joined, listed
 from ems.base.time_text import duration
 from ems.reports.assumptions import shown
 from ems.reports.backtest import markets
-from ems.reports.wording import label, label_and_unit, listed, number
+from ems.reports.wording import as_sentence, label, label_and_unit, number
 from ems.series import Series
 from ems.site import Site
 from ems.studies.backtest.baseline import holds_back
@@ -17,15 +18,20 @@ from ems.studies.backtest.result import Backtest
 from ems.studies.backtest.unused import Run, unused_settings
 
 _RULES = {
-    "low_use_grid_fee_eur_mwh": "few full-load hours",
-    "high_load_windows": "atypical use",
-    "intensive_use": "intensive use",
-    "storage_fee_exempt": "the exemption of storage",
-    "premium_extension": "the extension of the premium",
+    "low_use_grid_fee_eur_mwh": _("few full-load hours"),
+    "high_load_windows": _("atypical use"),
+    "intensive_use": _("intensive use"),
+    "storage_fee_exempt": _("the exemption of storage"),
+    "premium_extension": _("the extension of the premium"),
+}
+_RELIEFS = {
+    "": _("no relief"),
+    "atypical": _("relief for atypical use"),
+    "intensive": _("relief for intensive use"),
 }
 _BREACHES = {
-    "at_risk": "At this pace the battery would exceed the limits of its warranty.",
-    "exceeded": "The battery exceeds the limits of its warranty.",
+    "at_risk": _("At this pace the battery would exceed the limits of its warranty."),
+    "exceeded": _("The battery exceeds the limits of its warranty."),
 }
 
 
@@ -37,33 +43,57 @@ def paragraphs(result: Backtest) -> list[str]:
 def earnings(result: Backtest) -> str:
     gain_eur, wear_eur = result.gain_eur, result.wear_of(result.outcome)
     digits = eur_digits(result)
-    parts = sorted(result.gain_by_use_eur.items(), key=lambda part: -part[1])
-    parts = [(label(name), eur) for name, eur in parts if round(eur, digits)]
-    named = [f"{name} {number(eur, digits, signed=True)}" for name, eur in parts]
-    text = (
-        f"In {duration(result.outcome.elapsed_s)} the battery "
-        f"{'loses' if gain_eur < 0 else 'earns'} {number(abs(gain_eur), digits)} EUR, "
-        "before investment, upkeep and tax."
-    )
+    ranked = sorted(result.gain_by_use_eur.items(), key=lambda part: -part[1])
+    parts = [(label(name), eur) for name, eur in ranked if round(eur, digits)]
+    named = [
+        Text("{name} {eur}", name=name, eur=number(eur, digits, signed=True)) for name, eur in parts
+    ]
+    elapsed, eur = duration(result.outcome.elapsed_s), number(abs(gain_eur), digits)
+    if gain_eur < 0:
+        texts = [
+            _(
+                "In {elapsed} the battery loses {eur} EUR, before investment, upkeep and tax.",
+                elapsed=elapsed,
+                eur=eur,
+            )
+        ]
+    else:
+        texts = [
+            _(
+                "In {elapsed} the battery earns {eur} EUR, before investment, upkeep and tax.",
+                elapsed=elapsed,
+                eur=eur,
+            )
+        ]
     if round(wear_eur, digits):
-        text += f" That is also before wear, which costs {number(wear_eur, digits)} EUR."
+        texts.append(
+            _(
+                "That is also before wear, which costs {wear_eur} EUR.",
+                wear_eur=number(wear_eur, digits),
+            )
+        )
     if len(named) > 1:
-        text += f" The parts, in EUR, are {listed(named)}."
+        texts.append(_("The parts, in EUR, are {parts}.", parts=listed(named)))
     elif named:
-        text += f" It all comes from one part: {parts[0][0]}."
-    return text
+        texts.append(_("It all comes from one part: {part}.", part=parts[0][0]))
+    return joined(" ", texts)
 
 
 def rival(result: Backtest) -> str:
-    text = "The baseline is the same site with the same tariff and no battery."
+    texts = [_("The baseline is the same site with the same tariff and no battery.")]
     if holds_back(result.site):
-        text += " It too holds the park back while export costs money."
+        texts.append(_("It too holds the park back while export costs money."))
     digits = eur_digits(result)
-    return (
-        f"{text} Its energy income less its energy cost is "
-        f"{number(result.baseline.cash_eur, digits)} EUR, against "
-        f"{number(result.outcome.cash_eur, digits)} EUR with the battery."
-    ) + "".join(f" {each}" for each in _rules_met(result))
+    idle_eur, own_eur = (number(x.cash_eur, digits) for x in (result.baseline, result.outcome))
+    texts.append(
+        _(
+            "Its energy income less its energy cost is {idle_eur} EUR, against {own_eur} EUR with "
+            "the battery.",
+            idle_eur=idle_eur,
+            own_eur=own_eur,
+        )
+    )
+    return joined(" ", [*texts, *_rules_met(result)])
 
 
 def yearly_fees(result: Backtest) -> Iterator[tuple[int, GridFee, GridFee]]:
@@ -76,42 +106,62 @@ def yearly_fees(result: Backtest) -> Iterator[tuple[int, GridFee, GridFee]]:
 def assumed(result: Backtest) -> str:
     site, battery = result.site, result.site.battery
     auxiliary_kw = result.replay.model.hardware.auxiliary_kw
-    text = prices(site, result.series)
-    if auxiliary_kw:
-        origin = ", the default of 1 % of its power" if battery.auxiliary_kw is None else ""
-        text += f" The battery's auxiliaries draw {number(auxiliary_kw)} kW{origin}."
-    if result.replay.model.fades:
-        text += (
-            f" Capacity fades to {number(result.outcome.health.capacity_pct, 1)} % of the rating."
+    texts, kw = [prices(site, result.series)], number(auxiliary_kw)
+    if auxiliary_kw and battery.auxiliary_kw is None:
+        texts.append(
+            _("The battery's auxiliaries draw {kw} kW, the default of 1 % of its power.", kw=kw)
         )
-    if battery.replacement_eur_kwh:
-        return f"{text} New cells cost {number(battery.replacement_eur_kwh)} EUR/kWh."
-    return f"{text} Wear has no price."
+    elif auxiliary_kw:
+        texts.append(_("The battery's auxiliaries draw {kw} kW.", kw=kw))
+    if result.replay.model.fades:
+        pct = number(result.outcome.health.capacity_pct, 1)
+        texts.append(_("Capacity fades to {pct} % of the rating.", pct=pct))
+    if price := battery.replacement_eur_kwh:
+        texts.append(_("New cells cost {price} EUR/kWh.", price=number(price)))
+    else:
+        texts.append(_("Wear has no price."))
+    return joined(" ", texts)
 
 
 def warnings(result: Backtest) -> list[str]:
     outcome = result.outcome
-    texts = [_sentence(text, result.site) for text in result.replay.history.warnings]
+    priority = result.site.control.priority
+    texts = [as_sentence(text, priority) for text in result.replay.history.warnings]
     if outcome.warranty and outcome.warranty.state in _BREACHES:
         texts.append(_BREACHES[outcome.warranty.state])
     texts += [
-        f"For {number(100 * short_s / outcome.elapsed_s, 0)} % of the time the battery could not "
-        f"have delivered the whole award of {label(name)}. It is paid for what it "
-        "could deliver, and no penalty is counted."
+        _(
+            "For {pct} % of the time the battery could not have delivered the whole award of "
+            "{name}. It is paid for what it could deliver, and no penalty is counted.",
+            pct=number(100 * short_s / outcome.elapsed_s, 0),
+            name=label(name),
+        )
         for name, tally in outcome.uses.items()
         if (short_s := tally.get("unavailable_s", 0)) >= 0.01 * outcome.elapsed_s
     ]
     if outcome.elapsed_s < 0.95 * YEAR_S:
         texts.append(
-            f"This covers {duration(outcome.elapsed_s)}, not a year. Sun, load and prices change "
-            "with the seasons, so do not scale it up."
+            _(
+                "This covers {duration}, not a year. Sun, load and prices change with the "
+                "seasons, so do not scale it up.",
+                duration=duration(outcome.elapsed_s),
+            )
         )
     change_kwh = outcome.stored_end_kwh - outcome.stored_start_kwh
     if abs(change_kwh) > 0.05 * max(outcome.charged_kwh, outcome.discharged_kwh) > 0:
+        kwh = number(abs(change_kwh))
         texts.append(
-            f"The battery ends with {number(abs(change_kwh))} kWh "
-            f"{'more' if change_kwh > 0 else 'less'} than it began with, and the gain puts no "
-            "price on that."
+            _(
+                "The battery ends with {kwh} kWh more than it began with, and the gain puts no "
+                "price on that.",
+                kwh=kwh,
+            )
+            if change_kwh > 0
+            else _(
+                "The battery ends with {kwh} kWh less than it began with, and the gain puts no "
+                "price on that.",
+                kwh=kwh,
+            )
         )
     return texts
 
@@ -121,15 +171,10 @@ def eur_digits(result: Backtest) -> int:
 
 
 def prices(site: Site, series: Series) -> str:
-    text = f"The site {_prices(site)}."
+    texts = [_prices(site)]
     if rules := [rule for key, rule in _RULES.items() if getattr(site.tariff, key)]:
-        text += f" The bill applies the rules for {listed(rules)}."
-    return " ".join([text, *_strategies_prices(site, series)])
-
-
-def _sentence(note: str, site: Site) -> str:
-    first, rest = note.split(" ", 1)
-    return f"{label(first) if first in site.control.priority else first.capitalize()} {rest}."
+        texts.append(_("The bill applies the rules for {rules}.", rules=listed(rules)))
+    return joined(" ", [*texts, *_strategies_prices(site, series)])
 
 
 def _rules_met(result: Backtest) -> Iterator[str]:
@@ -138,46 +183,89 @@ def _rules_met(result: Backtest) -> Iterator[str]:
 
     def prices(fee: GridFee) -> str:
         if not fee.low_use:
-            return f"the standard price of {tariff.demand_eur_kw:,g} EUR/kW"
-        return (
-            f"the low-use prices of {tariff.low_use_demand_eur_kw:,g} EUR/kW and "
-            f"{tariff.low_use_grid_fee_eur_mwh:,g} EUR/MWh"
+            return _(
+                "the standard price of {demand_eur_kw:,g} EUR/kW",
+                demand_eur_kw=tariff.demand_eur_kw,
+            )
+        eur_kw, eur_mwh = tariff.low_use_demand_eur_kw, tariff.low_use_grid_fee_eur_mwh
+        return _(
+            "the low-use prices of {eur_kw:,g} EUR/kW and {eur_mwh:,g} EUR/MWh",
+            eur_kw=eur_kw,
+            eur_mwh=eur_mwh,
         )
 
-    def relief(fee: GridFee) -> str:
-        return f"relief for {fee.rule} use" if fee.rule else "no relief"
-
-    stepped = tariff.low_use_demand_eur_kw is not None
-    relieved = tariff.intensive_use or bool(tariff.high_load_windows)
-    for verb, words in [("pays", prices)] * stepped + [("gets", relief)] * relieved:
-        years: dict[tuple[str, str], list[str]] = {}
-        for year, fee, idle_fee in yearly_fees(result):
-            years.setdefault((words(fee), words(idle_fee)), []).append(str(year))
-        for (own, idle), alike in years.items():
-            start = f"In {listed(alike)} the site {verb} {own}"
+    if tariff.low_use_demand_eur_kw is not None:
+        for years, own, idle in _years_alike(result, prices):
             if own == idle:
-                yield f"{start}, with the battery or without it."
+                yield _(
+                    "In {years} the site pays {own}, with the battery or without it.",
+                    years=years,
+                    own=own,
+                )
             else:
-                yield f"{start} with the battery, and {idle} without it."
+                yield _(
+                    "In {years} the site pays {own} with the battery, and {idle} without it.",
+                    years=years,
+                    own=own,
+                    idle=idle,
+                )
+    if tariff.intensive_use or tariff.high_load_windows:
+        for years, own, idle in _years_alike(result, lambda fee: _RELIEFS[fee.rule]):
+            if own == idle:
+                yield _(
+                    "In {years} the site gets {own}, with the battery or without it.",
+                    years=years,
+                    own=own,
+                )
+            else:
+                yield _(
+                    "In {years} the site gets {own} with the battery, and {idle} without it.",
+                    years=years,
+                    own=own,
+                    idle=idle,
+                )
+
+
+def _years_alike(result: Backtest, words: Callable[[GridFee], str]) -> list[tuple[str, str, str]]:
+    """The years that read the same, with their words for the battery and for the baseline."""
+    years: dict[tuple[str, str], list[int]] = {}
+    for year, fee, idle_fee in yearly_fees(result):
+        years.setdefault((words(fee), words(idle_fee)), []).append(year)
+    return [(listed(alike), own, idle) for (own, idle), alike in years.items()]
 
 
 def _prices(site: Site) -> str:
     tariff = site.tariff
-
-    def price(eur_mwh: float | str, *extras: tuple[float, str]) -> str:
-        base = "the spot price" if isinstance(eur_mwh, str) else f"{eur_mwh:,g} EUR/MWh"
-        return base + "".join(f" plus {eur:,g} EUR/MWh of {what}" for eur, what in extras if eur)
-
-    terms = [
-        f"buys at {price(tariff.import_eur_mwh, (tariff.import_surcharge_eur_mwh, 'fees'))}",
-        f"sells at {price(tariff.export_eur_mwh, (tariff.premium_eur_mwh, 'premium'))}",
-    ]
-    if tariff.demand_eur_kw:
-        pays = "has a standard price of" if tariff.has_yearly_rules else "pays"
-        terms.append(
-            f"{pays} {tariff.demand_eur_kw:,g} EUR/kW for each {tariff.billing_period}'s peak"
+    bought, sold = _price(tariff.import_eur_mwh), _price(tariff.export_eur_mwh)
+    if fees := tariff.import_surcharge_eur_mwh:
+        bought = _("{price} plus {fees:,g} EUR/MWh of fees", price=bought, fees=fees)
+    if premium := tariff.premium_eur_mwh:
+        sold = _("{price} plus {premium:,g} EUR/MWh of premium", price=sold, premium=premium)
+    if not (eur_kw := tariff.demand_eur_kw):
+        return _("The site buys at {bought} and sells at {sold}.", bought=bought, sold=sold)
+    peak = _("each month's peak") if tariff.billing_period == "month" else _("each year's peak")
+    if tariff.has_yearly_rules:
+        return _(
+            "The site buys at {bought}, sells at {sold} and has a standard price of {eur_kw:,g} "
+            "EUR/kW for {peak}.",
+            bought=bought,
+            sold=sold,
+            eur_kw=eur_kw,
+            peak=peak,
         )
-    return listed(terms)
+    return _(
+        "The site buys at {bought}, sells at {sold} and pays {eur_kw:,g} EUR/kW for {peak}.",
+        bought=bought,
+        sold=sold,
+        eur_kw=eur_kw,
+        peak=peak,
+    )
+
+
+def _price(eur_mwh: float | str) -> str:
+    if isinstance(eur_mwh, str):
+        return _("the spot price")
+    return _("{eur_mwh:,g} EUR/MWh", context="at a price of", eur_mwh=eur_mwh)
 
 
 def _strategies_prices(site: Site, series: Series) -> Iterator[str]:
@@ -185,9 +273,13 @@ def _strategies_prices(site: Site, series: Series) -> Iterator[str]:
     unused = dict(unused_settings(Run(site, series.columns, series.step_s)))
     for name in site.control.priority:
         prices = [
-            f"{label_and_unit(key)[0].lower()} {shown(key, value)}"
+            Text("{what!l} {value}", what=label_and_unit(key)[0], value=shown(key, value))
             for key, value in getattr(site.strategies, name)
             if "_eur_" in key and value and f"strategies.{name}.{key}" not in unused
         ]
         if prices:
-            yield f"The prices for {label(name)} are: {', '.join(prices)}."
+            yield _(
+                "The prices for {name} are: {prices}.",
+                name=label(name),
+                prices=joined(", ", prices),
+            )

@@ -45,6 +45,7 @@ def chart_data(chart: LineChart | TimeChart | HeatMap) -> dict[str, Any]:
         "yLabel": chart.y_label,
         "columns": list(chart.columns),
         "rows": list(chart.rows),
+        "monthStarts": list(chart.month_starts),
         "values": [_short(row) for row in chart.values],
         "marked": chart.marked and [int(each) for each in chart.marked],
     }

@@ -6,22 +6,39 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from ems.base.catalogues import catalogue
+from ems.base.languages import ENGLISH, LANGUAGES, language_code
 from ems.base.output_files import writing
+from ems.base.texts import Text, translated
 from ems.reports.blocks import Document
 from ems.reports.html.charts import bar_layout, chart_data
 
 
-def render(document: Document) -> str:
+def render(document: Document, language: str = ENGLISH) -> str:
+    language = language_code(language)
+    document = translated(document, language)
     sections = [
         {"title": title, "blocks": [block for block in blocks if block]}
         for title, blocks in document.sections.items()
         if any(blocks)
     ]
-    return _template().render(document=document, sections=sections, version=_version())
+    return _template().render(
+        document=document,
+        sections=sections,
+        version=_version(),
+        language=language,
+        locale={
+            "tag": LANGUAGES[language].tag,
+            "months": LANGUAGES[language].short_months.split(),
+            "texts": catalogue(language, "charts"),
+        },
+        _=lambda text, **values: translated(Text(text, **values), language),
+        bar_layout=lambda bars: translated(bar_layout(bars), language),
+    )
 
 
-def write_page(document: Document, path: Path | str) -> None:
-    text = render(document)
+def write_page(document: Document, path: Path | str, language: str = ENGLISH) -> None:
+    text = render(document, language)
     with writing(path) as file:
         file.write(text)
 
@@ -39,7 +56,6 @@ def _template() -> Template:
     environment.globals.update(
         asset=lambda name: resources.files("ems").joinpath(name).read_text("utf-8"),
         kind=lambda block: type(block).__name__,
-        bar_layout=bar_layout,
         chart_data=chart_data,
     )
     return environment.get_template("page.html")

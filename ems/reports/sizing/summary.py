@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ems.accounting import grid_fee
+from ems.base.languages import ENGLISH
 from ems.base.output_files import writing
+from ems.base.texts import Text, _, joined, translated
 from ems.reports.blocks import Summary, Table
 from ems.reports.sizing import case_text, uses
 from ems.reports.sizing.case_text import named
@@ -19,20 +21,20 @@ from ems.studies.sizing.result import Sizing
 from ems.studies.sizing.runner import limit_keys
 
 RATIOS_TITLE = label(ratio_sweep.STRATEGY)
-_COLUMNS = {  # key: heading and decimals
-    "limit_kw": ("Limit, kW", 1),
+_COLUMNS: dict[str, tuple[str, int | None]] = {  # key: heading and decimals
+    "limit_kw": (_("Limit, kW"), 1),
     "power_kw": ("kW", None),
     "capacity_kwh": ("kWh", None),
     "ramp_kw_s": ("kW/s", None),
-    "capex_eur": ("Cost, EUR", 0),
-    "gain_eur": ("EUR a year", 0),
-    "life_years": ("Life, years", 1),
-    "irr_pct": ("IRR, %", 1),
-    "npv_eur": ("NPV, EUR", 0),
+    "capex_eur": (_("Cost, EUR"), 0),
+    "gain_eur": (_("EUR a year"), 0),
+    "life_years": (_("Life, years"), 1),
+    "irr_pct": (_("IRR, %"), 1),
+    "npv_eur": (_("NPV, EUR"), 0),
 }
 
 
-def summary(sizing: Sizing) -> Summary:
+def summary(sizing: Sizing, language: str = ENGLISH) -> Summary:
     tables = [optima(sizing), ranking(sizing, 5), ratios(sizing)]
     if peaks := sizing.peaks:
         tables = [load(peaks), best_limits(peaks), *tables]
@@ -43,6 +45,7 @@ def summary(sizing: Sizing) -> Summary:
     lines = [*verdict(sizing), case_text.hindsight(sizing), *case_text.sentences(sizing)]
     if survey := sizing.survey:
         tables += [uses.table(survey), *uses.lists(survey)]
+    tables, lines = translated((tables, lines), language)
     return [*tables, *(textwrap.fill(line, 96) for line in lines if line)]
 
 
@@ -63,9 +66,13 @@ def verdict(sizing: Sizing) -> list[str]:
     best_eur = sizing.best.npv_eur if sizing.best else 0.0
     if sizing.peaks and (alone := sizing.peaks.tested) and alone.npv_eur > 1.01 * best_eur:
         lines.append(
-            f"With peak shaving as the only use, {named(alone)} at a limit of "
-            f"{number(alone.limit_kw, 1)} kW do better: an NPV of up to "
-            f"{number(alone.npv_eur, 0)} EUR."
+            _(
+                "With peak shaving as the only use, {battery} at a limit of {limit_kw} kW do "
+                "better: an NPV of up to {npv_eur} EUR.",
+                battery=named(alone),
+                limit_kw=number(alone.limit_kw, 1),
+                npv_eur=number(alone.npv_eur, 0),
+            )
         )
     cases = sizing.peaks.fee_cases if sizing.peaks else []
     steps = [(step, battery) for step, battery in cases if step.saving_eur > 0 and battery]
@@ -73,13 +80,25 @@ def verdict(sizing: Sizing) -> list[str]:
         step, battery = max(steps, key=lambda case: case[1].npv_eur)
         if battery.npv_eur > best_eur:
             lines.append(
-                f"If the site can claim the reduced grid fee from {step.hours} full-load hours, "
-                f"{named(battery)} at a limit of {number(step.limit_kw)} kW do better: "
-                f"an NPV of up to {number(battery.npv_eur, 0)} EUR, sized in hindsight."
+                _(
+                    "If the site can claim the reduced grid fee from {hours} full-load hours, "
+                    "{battery} at a limit of {limit_kw} kW do better: an NPV of up to {npv_eur} "
+                    "EUR, sized in hindsight.",
+                    hours=step.hours,
+                    battery=named(battery),
+                    limit_kw=number(step.limit_kw),
+                    npv_eur=number(battery.npv_eur, 0),
+                )
             )
     if sizing.ratios:
         hours = number(sizing.ratios.best.hours, 1)
-        lines.append(f"For {RATIOS_TITLE} the best ratio of capacity to power is {hours} h.")
+        lines.append(
+            _(
+                "For {use} the best ratio of capacity to power is {hours} h.",
+                use=RATIOS_TITLE,
+                hours=hours,
+            )
+        )
     return lines
 
 
@@ -88,53 +107,78 @@ def _whole_price(sizing: Sizing, battery: Candidate) -> str | None:
     given = sizing.assumptions.site.economics
     price_eur = battery.break_even_pct / 100 * battery.project.capex_eur
     whole = given.offer_eur or given.fixed_eur
-    return f"a whole price of {number(price_eur, 0)} EUR" if whole else None
+    return _("a whole price of {price_eur} EUR", price_eur=number(price_eur, 0)) if whole else None
 
 
 def _paying(sizing: Sizing, case: BusinessCase) -> str:
     best, figures = case.battery, case.battery.as_dict()
-    most = _whole_price(sizing, best) or f"{number(figures['break_even_eur_kwh'])} EUR/kWh"
-    text = (
-        f"The best battery has {named(best)}. It costs {number(figures['capex_eur'], 0)} EUR, pays "
-        f"back in year {figures['payback_years']} and has an NPV of {number(best.npv_eur, 0)} EUR "
-        f"over {number(best.project.years)} years. It pays up to {most}."
+    most = _whole_price(sizing, best) or Text(
+        "{break_even_eur_kwh} EUR/kWh", break_even_eur_kwh=number(figures["break_even_eur_kwh"])
     )
-    if best.limit_kw is not None:
-        text += f" Set the peak-shaving limit to {number(best.limit_kw, 1)} kW"
-        shaving = sizing.assumptions.site.strategies.peak_shaving  # type: ignore[attr-defined]
-        if hours := limit_keys(shaving, best.limit_kw).get("full_load_h"):
-            text += f" (full_load_h = {math.floor(hours + 1e-6)})"
-        if case.old_limit_kw and case.old_limit_kw > best.limit_kw + 0.1:
-            text += f", and raise it to {number(case.old_limit_kw, 1)} kW as the cells fade"
-        text += "."
-    return text
+    text = _(
+        "The best battery has {battery}. It costs {capex_eur} EUR, pays back in year "
+        "{payback_years} and has an NPV of {npv_eur} EUR over {years} years. It pays up to "
+        "{most}.",
+        battery=named(best),
+        capex_eur=number(figures["capex_eur"], 0),
+        payback_years=figures["payback_years"],
+        npv_eur=number(best.npv_eur, 0),
+        years=number(best.project.years),
+        most=most,
+    )
+    if best.limit_kw is None:
+        return text
+    limit = Text("{limit_kw} kW", limit_kw=number(best.limit_kw, 1))
+    shaving = sizing.assumptions.site.strategies.peak_shaving  # type: ignore[attr-defined]
+    if hours := limit_keys(shaving, best.limit_kw).get("full_load_h"):
+        limit = Text("{limit} (full_load_h = {hours})", limit=limit, hours=math.floor(hours + 1e-6))
+    advice = _("Set the peak-shaving limit to {limit}.", limit=limit)
+    if case.old_limit_kw and case.old_limit_kw > best.limit_kw + 0.1:
+        advice = _(
+            "Set the peak-shaving limit to {limit}, and raise it to {old_limit_kw} kW as the "
+            "cells fade.",
+            limit=limit,
+            old_limit_kw=number(case.old_limit_kw, 1),
+        )
+    return joined(" ", [text, advice])
 
 
 def _not_paying(sizing: Sizing) -> str:
     nearest = sizing.nearest
     if not sizing.candidates:
-        return "No battery pays: none of these sizes can do what the site file asks of it."
+        return _("No battery pays: none of these sizes can do what the site file asks of it.")
     if nearest is None:
-        return "No battery pays, at any price: none earns more than it costs to run."
+        return _("No battery pays, at any price: none earns more than it costs to run.")
     if whole := _whole_price(sizing, nearest):
-        return (
-            f"No battery pays. The nearest, {named(nearest)}, costs "
-            f"{number(nearest.project.capex_eur, 0)} EUR. It would pay below {whole}."
+        return _(
+            "No battery pays. The nearest, {battery}, costs {capex_eur} EUR. It would pay "
+            "below {whole}.",
+            battery=named(nearest),
+            capex_eur=number(nearest.project.capex_eur, 0),
+            whole=whole,
         )
     costs, share = nearest.project.costs, nearest.break_even_pct / 100
-    text = (
-        f"No battery pays at {number(costs.capacity_eur_kwh)} EUR/kWh and "
-        f"{number(costs.power_eur_kw)} EUR/kW. The nearest, {named(nearest)}, would at "
-        f"{number(100 * share, 0)} % of these prices: {number(share * costs.capacity_eur_kwh)} "
-        f"EUR/kWh and {number(share * costs.power_eur_kw)} EUR/kW."
+    eur_kwh, eur_kw = share * costs.capacity_eur_kwh, share * costs.power_eur_kw
+    text = _(
+        "No battery pays at {capacity_eur_kwh} EUR/kWh and {power_eur_kw} EUR/kW. The "
+        "nearest, {battery}, would at {share} % of these prices: {eur_kwh} EUR/kWh and "
+        "{eur_kw} EUR/kW.",
+        capacity_eur_kwh=number(costs.capacity_eur_kwh),
+        power_eur_kw=number(costs.power_eur_kw),
+        battery=named(nearest),
+        share=number(100 * share, 0),
+        eur_kwh=number(eur_kwh),
+        eur_kw=number(eur_kw),
     )
     by_cells = max(sizing.candidates, key=lambda each: each.project.break_even_eur_kwh())
     if (price_eur_kwh := by_cells.project.break_even_eur_kwh()) <= 0:
-        return f"{text} Cheaper cells alone would not do, even free ones."
-    return (
-        f"{text} If only the cells get cheaper, {named(by_cells)} would pay below "
-        f"{number(price_eur_kwh)} EUR/kWh."
+        return joined(" ", [text, _("Cheaper cells alone would not do, even free ones.")])
+    cheaper = _(
+        "If only the cells get cheaper, {battery} would pay below {price_eur_kwh} EUR/kWh.",
+        battery=named(by_cells),
+        price_eur_kwh=number(price_eur_kwh),
     )
+    return joined(" ", [text, cheaper])
 
 
 def optima(sizing: Sizing) -> Table | None:
@@ -142,16 +186,20 @@ def optima(sizing: Sizing) -> Table | None:
         [
             label(each.demand),
             *map(number, each.knee[:2]),
-            f"{each.knee.ramp_kw_s:.3g}",
+            Text("{ramp:.3g}", ramp=each.knee.ramp_kw_s),
             number(each.time_pct, 0),
             number(each.battery.npv_eur if each.battery else None, 0),
         ]
         for each in sizing.optima
     ]
-    header = "Demand", "kW", "kWh", "kW/s", "Time served, %", "NPV, EUR"
-    note = "Beyond these values, the size grows faster than the share of the time that it serves."
+    header = _("Demand"), "kW", "kWh", "kW/s", _("Time served, %"), _("NPV, EUR")
+    note = _(
+        "Beyond these values, the size grows faster than the share of the time that it serves."
+    )
     return (
-        Table(header, rows, "The technical optimum, which needs no prices", note) if rows else None
+        Table(header, rows, _("The technical optimum, which needs no prices"), note)
+        if rows
+        else None
     )
 
 
@@ -159,66 +207,82 @@ def ranking(sizing: Sizing, count: int) -> Table | None:
     """When nothing pays the highest NPV is just the smallest battery, which tells nothing."""
     if len(sizing.candidates) == 1:
         return None
-    total = f"{len(sizing.candidates):,} candidates"
+    tried = len(sizing.candidates)
     if sizing.best or not sizing.nearest:
-        title = f"The {'best' if sizing.best else 'smallest losses'} of {total}"
+        title = (
+            _("The best of {tried:,} candidates", tried=tried)
+            if sizing.best
+            else _("The smallest losses of {tried:,} candidates", tried=tried)
+        )
         return _table(title, [("", each) for each in sizing.candidates[:count]])
     # Below zero the share only favours the dearest battery.
     earning = (each for each in sizing.candidates if each.break_even_pct > 0)
     nearest = sorted(earning, key=lambda each: -each.break_even_pct)[:count]
-    return _table(f"The nearest to paying of {total}", [("", each) for each in nearest])
+    return _table(
+        _("The nearest to paying of {tried:,} candidates", tried=tried),
+        [("", each) for each in nearest],
+    )
 
 
 def load(peaks: PeakStudy) -> Table:
     found = peaks.load
     rows = [
-        ("Energy, MWh a year", found.yearly_kwh / 1000),
-        ("Energy, kWh a day", found.daily_kwh),
-        ("Peak, kW", found.peak_kw),
-        ("Mean, kW", found.mean_kw),
-        ("Lowest, kW", found.base_kw),
-        ("Full-load hours", found.full_load_h),
-        ("Hours at 80 % of the peak or more", found.near_peak_h),
-        ("Variation of power, %", found.variation_pct),
-        ("Variation of daily energy, %", found.daily_variation_pct),
+        (_("Energy, MWh a year"), found.yearly_kwh / 1000),
+        (_("Energy, kWh a day"), found.daily_kwh),
+        (_("Peak, kW"), found.peak_kw),
+        (_("Mean, kW"), found.mean_kw),
+        (_("Lowest, kW"), found.base_kw),
+        (_("Full-load hours"), found.full_load_h),
+        (_("Hours at 80 % of the peak or more"), found.near_peak_h),
+        (_("Variation of power, %"), found.variation_pct),
+        (_("Variation of daily energy, %"), found.daily_variation_pct),
     ]
-    return Table(("Import without a battery", ""), [(name, number(each)) for name, each in rows])
+    return Table((_("Import without a battery"), ""), [(name, number(each)) for name, each in rows])
 
 
 def best_limits(peaks: PeakStudy) -> Table | None:
-    rules = [("By NPV", peaks.best), ("By the kink rule", peaks.kink)]
-    note = "The kink is the deepest cut at which power, not energy, sets the battery's size."
-    return _table("Ceiling: the best limit in hindsight, with peak shaving alone", rules, note)
+    rules = [(_("By NPV"), peaks.best), (_("By the kink rule"), peaks.kink)]
+    note = _("The kink is the deepest cut at which power, not energy, sets the battery's size.")
+    return _table(_("Ceiling: the best limit in hindsight, with peak shaving alone"), rules, note)
 
 
 def all_limits(peaks: PeakStudy) -> Table | None:
     rows = [("", each) for each in peaks.limits]
     return _table(
-        "Ceiling: the smallest battery for each limit, in hindsight", rows, strong=peaks.best
+        _("Ceiling: the smallest battery for each limit, in hindsight"), rows, strong=peaks.best
     )
 
 
 def fee_steps(peaks: PeakStudy) -> Table | None:
-    note = (
-        "The yearly income includes the reduced fee. Each battery holds its limit at all hours, "
-        "and also when old."
+    note = _(
+        "The yearly income includes the reduced fee. Each battery holds its limit at all "
+        "hours, and also when old."
     )
     if peaks.load.yearly_kwh <= grid_fee.LEAST_YEARLY_KWH:
-        note = "The fee is reduced only above 10 GWh a year, so these figures include no discount."
+        note = _(
+            "The fee is reduced only above 10 GWh a year, so these figures include no discount."
+        )
     rows = [
-        (f"{step.hours} h: {100 * grid_fee.SHARES[step.hours]:.0f} % of the fee", battery)
+        (
+            _(
+                "{hours} h: {pct:.0f} % of the fee",
+                hours=step.hours,
+                pct=100 * grid_fee.SHARES[step.hours],
+            ),
+            battery,
+        )
         for step, battery in peaks.fee_cases
     ]
     return _table(
-        "Ceiling: grid-fee steps (section 19(2) StromNEV), sized in hindsight", rows, note
+        _("Ceiling: grid-fee steps (section 19(2) StromNEV), sized in hindsight"), rows, note
     )
 
 
 def ratios(sizing: Sizing) -> Table | None:
     if not sizing.ratios:
         return None
-    rows = [(f"{each.hours:.1f} h", each) for each in sizing.ratios.batteries]
-    return _table("Capacity over power", rows, strong=sizing.ratios.best)
+    rows = [(Text("{hours:.1f} h", hours=each.hours), each) for each in sizing.ratios.batteries]
+    return _table(_("Capacity over power"), rows, strong=sizing.ratios.best)
 
 
 def _table(

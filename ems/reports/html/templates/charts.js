@@ -13,7 +13,7 @@ function wideEnough(_, labels) {
 }
 
 function valueAxis(label, more) {
-  const values = (_, ticks) => ticks.map((tick) => tick.toLocaleString("en-US", { maximumFractionDigits: 6 }));
+  const values = (_, ticks) => ticks.map((tick) => tick.toLocaleString(LOCALE.tag, { maximumFractionDigits: 6 }));
   return axis({ label, labelSize: 18, values, ...more });
 }
 
@@ -49,16 +49,18 @@ function LineChart(box, { xLabel, yLabel, lines }) {
 }
 
 // Four digits may be a year, which takes no comma.
-const tickText = (tick) => tick.toLocaleString("en-US", { useGrouping: Math.abs(tick) >= 1e4, maximumFractionDigits: 6 });
+const tickText = (tick) => tick.toLocaleString(LOCALE.tag, { useGrouping: Math.abs(tick) >= 1e4, maximumFractionDigits: 6 });
 
 // For uPlot: from this step between ticks on, the usual text, then the text when a larger unit turns.
+const DAY = _("{D} {MMM}");
 const TIME_TICKS = [
   [365 * DAY_S, "{YYYY}", null, null, null, null, null, null, 1],
   [28 * DAY_S, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
-  [DAY_S, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
-  [60, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
-  [0.001, "{HH}:{mm}:{ss}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+  [DAY_S, DAY, "\n{YYYY}", null, null, null, null, null, 1],
+  [60, "{HH}:{mm}", `\n${DAY} {YYYY}`, null, `\n${DAY}`, null, null, null, 1],
+  [0.001, "{HH}:{mm}:{ss}", `\n${DAY} {YYYY}`, null, `\n${DAY}`, null, null, null, 1],
 ];
+const fmtDate = (pattern) => uPlot.fmtDate(pattern, { MMM: LOCALE.months });
 
 function zoomButtons(box, first, last, current, show) {
   const bar = box.appendChild(Object.assign(document.createElement("div"), { className: "zoom" }));
@@ -68,17 +70,17 @@ function zoomButtons(box, first, last, current, show) {
     const min = Math.max(first, Math.min(middle - span / 2, last - span));
     show(min, min + span);
   };
-  for (const [name, days] of [["Day", 1], ["Week", 7], ["Month", 30]]) {
+  for (const [name, days] of [[_("Day"), 1], [_("Week"), 7], [_("Month"), 30]]) {
     if (days * DAY_S < last - first) button(name, () => around((current().min + current().max) / 2, days * DAY_S));
   }
-  button("All", () => show(first, last));
-  for (const [arrow, way, name] of [["←", -1, "Earlier"], ["→", 1, "Later"]]) {
+  button(_("All"), () => show(first, last));
+  for (const [arrow, way, name] of [["←", -1, _("Earlier")], ["→", 1, _("Later")]]) {
     button(arrow, () => {
       const { min, max } = current();
       around((min + max) / 2 + way * (max - min), max - min);
     }, name);
   }
-  bar.append(" Drag to zoom; double-click for all.");
+  bar.append(" ", _("Drag to zoom; double-click for all."));
 }
 
 const withZero = (_, min, max) => uPlot.rangeNum(Math.min(min, 0), Math.max(max, 0), 0.1, true);
@@ -92,7 +94,7 @@ function TimeChart(box, { start, step, zone, opening, panels }) {
   });
   zoomButtons(box, start, times.at(-1), () => plots[0].scales.x, show);
   const tzDate = (time) => uPlot.tzDate(new Date(time * 1000), zone);
-  const stamp = uPlot.fmtDate("{YYYY}-{MM}-{DD} {HH}:{mm}" + (step < 60 ? ":{ss}" : ""));
+  const stamp = fmtDate(_("{YYYY}-{MM}-{DD}") + " {HH}:{mm}" + (step < 60 ? ":{ss}" : ""));
   const key = `chart${document.querySelectorAll(".uplot").length}`;
   let place = 0;
   for (const { unit, span, lines } of panels) {
@@ -101,10 +103,11 @@ function TimeChart(box, { start, step, zone, opening, panels }) {
       height: 190,
       padding: [10, 20, 0, 0],
       tzDate,
+      fmtDate,
       cursor: { y: false, sync: { key } },
       scales: { y: { range: span ?? withZero } },
       series: [
-        { label: "Time", value: (_, time) => (time == null ? "" : stamp(tzDate(time))) },
+        { label: _("Time"), value: (_, time) => (time == null ? "" : stamp(tzDate(time))) },
         ...lines.map((line) => seriesOf(line, place++)),
       ],
       axes: [axis({ values: TIME_TICKS, space: 70, size: 46 }), valueAxis(unit, { size: 62, space: 24 })],

@@ -1,11 +1,10 @@
-"use strict";
 // A heat map on a canvas. Cells are tints over the page, so they suit either background.
 
 const FONT = "12px system-ui, sans-serif";
 const AXIS_GREY = "#73818e"; // reads on both backgrounds, and so on paper too
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 const shown = (value) =>
-  value == null ? "–" : value.toLocaleString("en-US", Math.abs(value) >= 100
+  value == null ? "–" : value.toLocaleString(LOCALE.tag, Math.abs(value) >= 100
     ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 
 function tints(values) {
@@ -24,7 +23,7 @@ function tints(values) {
 }
 
 function HeatMap(box, data) {
-  const { rows, columns, values, marked } = data;
+  const { rows, columns, values, marked, monthStarts } = data;
   const canvas = box.appendChild(document.createElement("canvas"));
   const pen = canvas.getContext("2d");
   const part = (name) => box.parentNode.querySelector(name);
@@ -69,10 +68,9 @@ function HeatMap(box, data) {
     pen.fillStyle = AXIS_GREY;
     const room = widest(columns);
     // A long run of dates is labelled by its months.
-    const firsts = [...columns.keys()].filter((column) => /^\d{4}-\d\d-01$/.test(columns[column]));
-    const byMonth = firsts.length > 2 && columns.length > 60;
+    const byMonth = monthStarts.length > 2 && columns.length > 60;
     const every = Math.ceil((room + (room + 6 < cellWidth ? 6 : 16)) / (cellWidth * (byMonth ? 30 : 1)));
-    (byMonth ? firsts : [...columns.keys()]).forEach((column, place) => {
+    (byMonth ? monthStarts : [...columns.keys()]).forEach((column, place) => {
       const x = edge(column + 0.5);
       if (place % every === 0 && x + room / 2 <= width) pen.fillText(columns[column], x, bottom + 12);
     });
