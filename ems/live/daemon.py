@@ -20,6 +20,7 @@ from ems.live.links.webhook import serve_webhook
 from ems.live.planning.tasks import serve_planner
 from ems.live.plant_lock import sole_controller
 from ems.live.statements.curtailment_record import recording_curtailment
+from ems.live.statements.day_record import recording_days
 from ems.live.store import Store, StoreError
 from ems.site import Site
 from ems.site.wiring import wiring_of
@@ -52,6 +53,7 @@ async def run_daemon(
         if on_cycle:
             controller.listeners.append(lambda: on_cycle(controller))
         stack.enter_context(recording_curtailment(controller))
+        stack.enter_context(recording_days(controller))
         # MQTT comes after all that can refuse to start, or a failed start would use up orders.
         servers = (serve_http, serve_modbus, serve_iec104)
         for serve in (*servers, serve_planner, serve_webhook, serve_mqtt, serve_systemd):

@@ -3,13 +3,13 @@
 import sqlite3
 import time
 from contextlib import closing
-from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ems.base.errors import InputError
+from ems.base.languages import language_code
 from ems.base.output_files import check_outputs, writing
 from ems.cli.options import JsonOption, SiteArgument
 from ems.cli.output import print_json, show_notes, show_table
@@ -21,13 +21,21 @@ if TYPE_CHECKING:
 
 def statement(
     site_file: SiteArgument,
-    name: Annotated[str, typer.Argument(metavar="NAME", help="delivery or curtailment.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="owner, delivery, curtailment or dimming.")
+    ],
     month: Annotated[
         str | None, typer.Option(metavar="YYYY-MM", help="By default the present month.")
     ] = None,
     xlsx: Annotated[
         Path | None, typer.Option(metavar="FILE.xlsx", help="Write all of it as a spreadsheet.")
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write all of it as a page to print.")
+    ] = None,
+    language: Annotated[
+        str, typer.Option(metavar="en|de", help="Of the words and numbers. JSON stays English.")
+    ] = "en",
     weather: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="For curtailment: the month's irradiance or wind speed."),
@@ -35,11 +43,13 @@ def statement(
     as_json: JsonOption = False,
     store: StoreOption = None,
 ) -> None:
-    """Show a month's proof of delivery or curtailment statement. The controller may be running."""
+    """Show a month's report for the owner, or another statement. The controller may be running."""
+    from ems.base.texts import translated
     from ems.live.statements import STATEMENTS
-    from ems.live.statements.sheets import as_dict, month_of
+    from ems.live.statements.periods import month_of
+    from ems.live.statements.printable import as_html
+    from ems.live.statements.sheets import as_dict
     from ems.live.statements.workbook import as_workbook
-    from ems.live.store import ledger
     from ems.live.store.recovery import open_to_read
     from ems.site.installed import as_owner_of
 
@@ -48,46 +58,46 @@ def statement(
     if weather and name != "curtailment":
         raise InputError("--weather belongs to the statement curtailment; leave it out")
     site, path = site_and_store(site_file, store)
-    check_outputs([xlsx], [site_file, path, *([weather] if weather else [])])
+    language, now_s, chosen = language_code(language), time.time(), STATEMENTS[name]
+    check_outputs([xlsx, report], [site_file, path, *([weather] if weather else [])])
     try:
-        span = month_of(month, site.site.timezone, time.time())
+        span = month_of(month, site.site.timezone, now_s)
     except ValueError as error:
         raise InputError(f"--month {error}") from None
     with as_owner_of(path):
         db = open_to_read(path)
     try:
         with closing(db):
-            entries = ledger.read(db, name, span.start_s, span.end_s)
+            db.execute("BEGIN")
+            found = chosen.gather(db, site, span, now_s)
     except sqlite3.Error as error:
         raise InputError(f"cannot read {path}: {error}; check the disk") from None
     if weather:
         from ems.cli.plant.weather_file import with_weather
 
-        entries, notes = with_weather(site, entries, weather)
+        found, notes = with_weather(site, found, weather)
         show_notes(notes)
-    title, sheets = STATEMENTS[name].title, STATEMENTS[name].sheets(site, entries, time.time())
+    english = chosen.sheets(site, found, now_s)
+    title, sheets = translated((chosen.title, english), language)
     if xlsx:
         with writing(xlsx) as file:
             file.buffer.write(as_workbook(site, title, span, sheets))
+    if report:
+        with writing(report) as file:
+            file.buffer.write(as_html(site, title, span, sheets, language))
     if as_json:
-        return print_json(as_dict(site, title, span, sheets))
-    _show(f"{title}, {span.name}", sheets[0])
-    show_notes([*sheets[0].notes, *([f"wrote {xlsx}"] if xlsx else [])])
+        return print_json(as_dict(site, chosen.title, span, english))
+    _show(f"{title}, {span.name}", sheets[0], language)
+    show_notes([*sheets[0].notes, *(f"wrote {each}" for each in (xlsx, report) if each)])
 
 
-def _show(title: str, sheet: "Sheet") -> None:
+def _show(title: str, sheet: "Sheet", language: str) -> None:
+    from ems.live.statements.sheets import shown
     from ems.reports.blocks import Table
 
     if not sheet.rows:
         return print(f"{title}: the store holds nothing for this month.")
-    digits = [column.digits for column in sheet.columns]
-    rows = [list(map(_cell, row, digits)) for row in sheet.rows]
-    texts = next((place for place, each in enumerate(digits) if each is not None), len(digits))
-    show_table(Table([each.label for each in sheet.columns], rows, title, text_columns=texts))
-
-
-def _cell(value: str | float | None, digits: int | None) -> str:
-    if isinstance(value, str):
-        return value
-    known = value is not None and isfinite(value)
-    return f"{round(value or 0.0, digits or 0) + 0.0:,.{digits or 0}f}" if known else "-"
+    columns = sheet.columns
+    rows = [[shown(*x, language) for x in zip(row, columns, strict=True)] for row in sheet.rows]
+    texts = next((at for at, each in enumerate(columns) if each.digits is not None), len(columns))
+    show_table(Table([each.label for each in columns], rows, title, text_columns=texts))

@@ -1,5 +1,6 @@
 """The daemon's books of energy and money, kept across restarts."""
 
+from collections import defaultdict
 from contextlib import suppress
 from math import inf, isnan, nan
 from typing import Any
@@ -16,6 +17,7 @@ from strategies.view import View, empty_kwh
 
 _UNPRICED = Rates()
 _WAIT_S = 2.0
+_LEVELS = ("stored_captured_kwh", "stored_grid_kwh")  # they are no sums over time
 
 Figures = dict[str, float]
 
@@ -36,7 +38,9 @@ class Accounts:
             for use in stack.names
         ]
         # A disk that fails at the start may hold books, which this run must add to.
-        self._complete = "books" in store.state
+        self.complete = "books" in store.state
+        self._found_late: Figures = {}
+        self._measured: Figures = defaultdict(float)
 
     @property
     def captured_kwh(self) -> float:
@@ -53,8 +57,10 @@ class Accounts:
     ) -> None:
         """Book what was measured after `decision`, which was made on `view`."""
         hours = elapsed_s / 3600
+        self._measured["recorded_s"] += elapsed_s
         if isnan(metered.load_kw):  # the battery's own flow is all that is known
             flows, rates = Flows(hours, 0.0, 0.0, battery_kw, battery_kw, inf, 0.0), _UNPRICED
+            self._measured["unmetered_s"] += elapsed_s
         else:
             generation_kw = metered.load_kw - metered.grid_kw - battery_kw
             limit_kw = inf if isnan(metered.export_limit_kw) else metered.export_limit_kw
@@ -68,8 +74,11 @@ class Accounts:
             flows = Flows(
                 hours, available_kw, generation_kw, metered.load_kw, battery_kw, limit_kw, grid_kvar
             )
+            self._measured["generation_kwh"] += generation_kw * hours
+            self._measured["load_kwh"] += metered.load_kw * hours
         if any(map(isnan, rates)):
             rates = _UNPRICED
+            self._measured["unpriced_s"] += elapsed_s
         # From the power and not from the SOC, so that a recalibration books nothing.
         before_kwh = view.stored_kwh if view.stored_kwh >= 0 else inf
         after_kwh = before_kwh - view.battery.losses.drain_kw(battery_kw) * hours
@@ -89,6 +98,26 @@ class Accounts:
         rows = zip(self._stack.names, self._uses, strict=True)
         return {use: dict(zip(books.USE_NAMES, row, strict=True)) for use, row in rows}
 
+    @property
+    def recorded_s(self) -> float:
+        """The time that this run has booked."""
+        return self._measured["recorded_s"]
+
+    def counters(self) -> Figures:
+        """Every sum of all time. Those of a strategy are named like `gain_eur intraday`."""
+        counters = {name: value for name, value in self.totals().items() if name not in _LEVELS}
+        for use, row in (self._saved_uses | self.uses()).items():
+            counters |= {f"{name} {use}": value for name, value in row.items()}
+        for use, tallies in self._stack.tallies().items():
+            if "revenue_eur" in tallies:
+                counters[f"revenue_eur {use}"] = tallies["revenue_eur"]
+        return counters
+
+    def running_counters(self) -> Figures:
+        """These move only by what this run books, and include the time without price or meter."""
+        late = self._found_late
+        return self._measured | {k: v - late.get(k, 0.0) for k, v in self.counters().items()}
+
     def served(self, wait: bool) -> tuple[Figures, dict[str, Figures]]:
         """The totals and the uses as they are on disk, so that no crash can take any back.
 
@@ -101,7 +130,7 @@ class Accounts:
         return self._written()
 
     def save(self) -> None:
-        if not self._complete:
+        if not self.complete:
             if not self._store.was_opened:
                 return
             self._add_written()
@@ -109,7 +138,7 @@ class Accounts:
         self._store.save_together(saved)
 
     def _written(self) -> tuple[Figures, dict[str, Figures]]:
-        absent = 0.0 if self._complete or self._store.was_opened else nan
+        absent = 0.0 if self.complete or self._store.was_opened else nan
         totals, uses = self._read_written()
         return {name: totals.get(name, absent) for name in books.NAMES}, {
             use: {name: uses.get(use, {}).get(name, absent) for name in books.USE_NAMES}
@@ -127,7 +156,7 @@ class Accounts:
         return totals, uses
 
     def _add_written(self) -> None:
-        self._complete = True
+        self.complete, before = True, self.counters()
         totals, uses = self._read_written()
         for place, name in enumerate(books.NAMES):
             self._books[place] += totals.get(name, 0.0)
@@ -136,3 +165,4 @@ class Accounts:
             for use, row in zip(self._stack.names, self._uses, strict=True):
                 for place, name in enumerate(books.USE_NAMES):
                     row[place] += uses.get(use, {}).get(name, 0.0)
+        self._found_late = {k: v - before.get(k, 0.0) for k, v in self.counters().items()}

@@ -13,7 +13,7 @@ from strategies import arbiter
 
 
 def status(controller: Controller) -> dict[str, Any]:
-    units = [_unit(unit) for unit in controller.units]
+    units = [unit_report(unit) for unit in controller.units]
     tallies = controller.stack.tallies()
     totals, uses = controller.accounts.served(controller.clock.lockstep)
     for name, tally in tallies.items():
@@ -74,7 +74,7 @@ def _cycle(controller: Controller, cycle: Cycle | None) -> dict[str, Any]:
     }
 
 
-def _unit(unit: BatteryUnit) -> dict[str, Any]:
+def unit_report(unit: BatteryUnit) -> dict[str, Any]:
     soh_pct, measured_kwh = unit.bms.values.get("soh_pct", 0.0), unit.swings.capacity_kwh
     warranty = unit.ageing.warranty()
     return {

@@ -1,4 +1,4 @@
-"""Monthly statements from the store's ledger. Each is one module, named for its kind of entry."""
+"""The books by period, and monthly statements, from the store's ledger. Each is one module."""
 
 from importlib import import_module
 
@@ -6,5 +6,5 @@ from ems.live.statements.sheets import Statement
 
 STATEMENTS: dict[str, Statement] = {
     name: import_module(f"ems.live.statements.{name}").STATEMENT
-    for name in ("delivery", "curtailment", "dimming")
+    for name in ("owner", "delivery", "curtailment", "dimming")
 }

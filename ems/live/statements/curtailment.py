@@ -6,53 +6,84 @@ from datetime import datetime
 from math import isnan, nan
 from zoneinfo import ZoneInfo
 
+from ems.base.texts import _, joined
 from ems.live.statements.curtailment_energy import Line, lines
-from ems.live.statements.curtailment_tally import Tally
-from ems.live.statements.sheets import Column, Sheet, Statement
+from ems.live.statements.curtailment_tally import KIND, Tally
+from ems.live.statements.sheets import Column, Sheet, Statement, entries_of
 from ems.live.store.ledger import Entry
 from ems.site import Site
 
 _FRESH_S = 20.0  # an entry is this far behind at most, while its order lasts
-_SENDER, _LEVEL = Column("sender", "Sender"), Column("limit_pct", "Limit, %", 1)
+_SENDER, _LEVEL = Column("sender", _("Sender")), Column("limit_pct", _("Limit, %"), 1)
 _ENERGY = (
-    Column("cut_kwh", "Cut, kWh", 1),
-    Column("captured_kwh", "Captured, kWh", 1),
-    Column("lost_kwh", "Lost, kWh", 1),
-    Column("claim_kwh", "Claim, kWh", 1),
+    Column("cut_kwh", _("Cut, kWh"), 1),
+    Column("captured_kwh", _("Captured, kWh"), 1),
+    Column("lost_kwh", _("Lost, kWh"), 1),
+    Column("claim_kwh", _("Claim, kWh"), 1),
 )
 _ORDERS = (
-    *(_SENDER, Column("start", "Start"), Column("end", "End"), _LEVEL),
-    *(*_ENERGY, Column("claim_eur", "Claim, EUR", 2), Column("missing_min", "Missing, min", 0)),
-    Column("id", "Id"),
+    *(
+        _SENDER,
+        Column("start", _("Start", context="of a limit")),
+        Column("end", _("End", context="of a limit")),
+        _LEVEL,
+    ),
+    *(
+        *_ENERGY,
+        Column("claim_eur", _("Claim, EUR"), 2),
+        Column("missing_min", _("Missing, min"), 0),
+    ),
+    Column("id", _("Id")),
 )
 _METHODS = {
-    "available": "The possible output is what the park controller stated, which is not one of the "
-    "methods of Redispatch 2.0.",
-    "spitz": "The method is Spitz, with the weather measured at the plant.",
-    "simplified_spitz": "The method is simplified Spitz, with weather data from elsewhere.",
-    "pauschal": "The method is Pauschal.",
+    "available": _(
+        "The possible output is what the park controller stated, which is not one of the "
+        "methods of Redispatch 2.0."
+    ),
+    "spitz": _("The method is Spitz, with the weather measured at the plant."),
+    "simplified_spitz": _("The method is simplified Spitz, with weather data from elsewhere."),
+    "pauschal": _("The method is Pauschal."),
 }
 
 Row = list[str | float | None]
 
 
-def sheets(site: Site, entries: list[Entry], now_s: float) -> list[Sheet]:
+def tallies_of(site: Site, entries: list[Entry]) -> dict[float, Tally]:
     tallies: dict[float, Tally] = defaultdict(Tally)
-    limited = {start_s for start_s, _, data in entries if "parts" in data}
-    for start_s, _, data in entries:
+    limited = {start_s for start_s, _key, data in entries if "parts" in data}
+    for start_s, _key, data in entries:
         if start_s in limited or site.redispatch.needs_weather:  # the others are only references
             tallies[start_s].merge(data)
-    found = list(lines(site, tallies))
+    return tallies
+
+
+def by_order(found: Iterable[Line]) -> dict[tuple[float, str], list[Line]]:
+    """Its start and its source name an order."""
     orders: dict[tuple[float, str], list[Line]] = defaultdict(list)
     for line in found:
         orders[line.part.since_s, line.part.source].append(line)
-    rows = [_order(site, group, now_s) for _, group in sorted(orders.items())]
+    return orders
+
+
+def lasts(site: Site, group: list[Line], now_s: float) -> bool:
+    last_s = max(line.part.last_s for line in group)
+    return abs(now_s - last_s) < _FRESH_S + site.control.cycle_s and not group[-1].part.ended
+
+
+def sheets(site: Site, entries: list[Entry], now_s: float) -> list[Sheet]:
+    tallies = tallies_of(site, entries)
+    found = list(lines(site, tallies))
+    orders = by_order(found)
+    rows = [_order(site, group, now_s) for _start, group in sorted(orders.items())]
     missing_min = sum(_missing_s(group) for group in orders.values()) / 60
     if len(rows) > 1:
-        energy = _energy(site, found)
-        rows.append(["All", "", "", None, *energy, _eur(site, energy[-1]), missing_min, ""])
+        energy = energy_of(site, found)
+        rows.append([_("All"), "", "", None, *energy, _eur(site, energy[-1]), missing_min, ""])
     notes = list(_notes(site, found, missing_min))
-    return [Sheet("Orders", _ORDERS, rows, notes), _quarter_hours(site, found, tallies)]
+    return [
+        Sheet(_("Orders", context="to limit"), _ORDERS, rows, notes),
+        _quarter_hours(site, found, tallies),
+    ]
 
 
 def _local(site: Site, time_s: float, to: str = "seconds") -> str:
@@ -61,10 +92,12 @@ def _local(site: Site, time_s: float, to: str = "seconds") -> str:
 
 def _order(site: Site, group: list[Line], now_s: float) -> Row:
     first, last_s = group[0].part, max(line.part.last_s for line in group)
-    repeats, energy = sum(line.part.repeats for line in group), _energy(site, group)
-    name = f"{first.id or ''} and {repeats} more".strip() if repeats else first.id or ""
-    lasts = abs(now_s - last_s) < _FRESH_S + site.control.cycle_s and not group[-1].part.ended
-    times = _local(site, first.since_s), "in force" if lasts else _local(site, last_s)
+    repeats, energy = sum(line.part.repeats for line in group), energy_of(site, group)
+    name = first.id or ""
+    if repeats:
+        name = joined(" ", [name, _("and {count} more", count=repeats)])
+    end = _("in force") if lasts(site, group, now_s) else _local(site, last_s)
+    times = _local(site, first.since_s), end
     pct, missing_min = min(line.part.pct for line in group), _missing_s(group) / 60
     return [first.source, *times, pct, *energy, _eur(site, energy[-1]), missing_min, name]
 
@@ -80,7 +113,7 @@ def _known_sum(values: Iterable[float]) -> float:
     return sum(known) if known else nan
 
 
-def _energy(site: Site, group: list[Line]) -> tuple[float, float, float, float]:
+def energy_of(site: Site, group: list[Line]) -> tuple[float, float, float, float]:
     def claim_kwh(line: Line) -> float:
         if not line.part.from_grid_operator:
             return 0.0
@@ -101,35 +134,54 @@ def _eur(site: Site, claim_kwh: float) -> float:
 def _quarter_hours(site: Site, found: list[Line], tallies: dict[float, Tally]) -> Sheet:
     wind = site.redispatch.plant == "wind"
     columns = (
-        *(Column("start", "Start"), _SENDER, _LEVEL, Column("measured_min", "Measured, min", 1)),
-        Column("wind_speed_m_s", "Wind, m/s", 1)
+        *(
+            Column("start", _("Start", context="of a limit")),
+            _SENDER,
+            _LEVEL,
+            Column("measured_min", _("Measured, min"), 1),
+        ),
+        Column("wind_speed_m_s", _("Wind, m/s"), 1)
         if wind
-        else Column("irradiance_w_m2", "Sun, W/m²", 0),
-        *(Column("theory_kw", "Theory, kW", 1), Column("output_kw", "Output, kW", 1), *_ENERGY),
+        else Column("irradiance_w_m2", _("Sun, W/m²"), 0),
+        *(
+            Column("theory_kw", _("Theory, kW"), 1),
+            Column("output_kw", _("Output, kW"), 1),
+            *_ENERGY,
+        ),
     )
     rows: list[Row] = []
     for line in found:
         tally, part = tallies[line.start_s], line.part
         about: Row = [_local(site, line.start_s, "minutes"), part.source, part.pct]
         inputs = part.metered_s / 60, tally.weather.value, line.theory_kw, tally.output_kw.value
-        rows.append([*about, *inputs, *_energy(site, [line])])
-    return Sheet("Quarter hours", columns, rows)
+        rows.append([*about, *inputs, *energy_of(site, [line])])
+    return Sheet(_("Quarter hours"), columns, rows)
 
 
 def _notes(site: Site, found: list[Line], missing_min: float) -> Iterator[str]:
     settings = site.redispatch
     yield _METHODS[settings.method]
-    meter = "connection's meter" if site.tariff.compensation_kept else "park's own meter"
-    yield f"Only the grid operator's orders give a claim, and it is counted at the {meter}."
+    if site.tariff.compensation_kept:
+        yield _(
+            "Only the grid operator's orders give a claim, and it is counted at the "
+            "connection's meter."
+        )
+    else:
+        yield _(
+            "Only the grid operator's orders give a claim, and it is counted at the "
+            "park's own meter."
+        )
     if any(isnan(line.cut_kwh) and line.part.metered_s for line in found):
         if settings.method == "available":
-            yield "The park did not always state its available power; set redispatch.method."
+            yield _("The park did not always state its available power; set redispatch.method.")
         elif settings.needs_weather:
-            yield "Some quarter hours lack the weather, or a free reference in this month."
+            yield _("Some quarter hours lack the weather, or a free reference in this month.")
         else:
-            yield "Some orders have no whole quarter hour without a limit before them."
+            yield _("Some orders have no whole quarter hour without a limit before them.")
     if missing_min >= 1:
-        yield "The figures leave out the missing minutes, in which they could not be worked out."
+        yield _("The figures leave out the missing minutes, in which they could not be worked out.")
 
 
-STATEMENT = Statement("Curtailment", sheets, lambda site: site.site.generation_kw is not None)
+STATEMENT = Statement(
+    _("Curtailment"), entries_of(KIND), sheets, lambda site: site.site.generation_kw is not None
+)

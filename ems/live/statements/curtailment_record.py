@@ -109,9 +109,20 @@ class CurtailmentRecord:
             lasting = {(each.first.source, each.since_s) for each in held.values()}
             for part in self._tally.parts:
                 part.ended = (part.source, part.since_s) not in lasting
+            self._tell(held)
             self._held = held
             self._save()
             self.enter()
+
+    def _tell(self, held: dict[str, _Held]) -> None:
+        """Only of the first limit and the end of the last; the statement has the steps between."""
+        event = self._controller.alarms.event
+        if not held:
+            event(KIND, "ended", "The feed-in limit has ended.")
+        elif not self._held:
+            limit = min((each.latest for each in held.values()), key=lambda each: each.pct)
+            text = f"The feed-in is limited to {limit.pct:g} % by {limit.source}."
+            event(KIND, "began", text, {"source": limit.source, "limit_pct": limit.pct})
 
     def _part(self, held: _Held) -> Part:
         first, parts = held.first, self._tally.parts

@@ -7,7 +7,8 @@ from math import nan
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from ems.live.statements.sheets import Column, Sheet, Statement
+from ems.base.texts import _
+from ems.live.statements.sheets import Column, Sheet, Statement, entries_of
 from ems.live.store.ledger import Entry
 from ems.planning.markets.bids import PRODUCTS, Award
 from ems.site import Site
@@ -17,8 +18,8 @@ from strategies.view import QUARTER_S
 KIND = "delivery"
 TITLES = {
     "fcr": "FCR",
-    "afrr_up": "aFRR up",
-    "afrr_down": "aFRR down",
+    "afrr_up": _("aFRR up"),
+    "afrr_down": _("aFRR down"),
     "day_ahead": "Day-ahead",
     "intraday": "Intraday",
 }
@@ -38,14 +39,14 @@ class Tally(NamedTuple):
 
 
 _FIGURES = (
-    Column("awarded_mw_h", "Awarded, MW·h", 2),
-    Column("available_pct", "Available, %", 2),
-    Column("up_kwh", "Owed up, kWh", 1),
-    Column("down_kwh", "Owed down, kWh", 1),
-    Column("deviation_kwh", "Deviation, kWh", 1),
-    Column("income_eur", "Income, EUR", 2),
+    Column("awarded_mw_h", _("Awarded, MW·h"), 2),
+    Column("available_pct", _("Available, %"), 2),
+    Column("up_kwh", _("Owed up, kWh"), 1),
+    Column("down_kwh", _("Owed down, kWh"), 1),
+    Column("deviation_kwh", _("Deviation, kWh"), 1),
+    Column("income_eur", _("Income, EUR"), 2),
 )
-_PRODUCT = Column("product", "Product")
+_PRODUCT = Column("product", _("Product"))
 _Lines = dict[tuple[float, str], Tally]  # by quarter hour and product
 
 
@@ -59,13 +60,15 @@ def sheets(site: Site, entries: list[Entry], now_s: float) -> list[Sheet]:
 
     month = [row[1:] for row in _rows(lines, lambda time_s: "")]
     if len(month) > 1:
-        month.append(["All", *[None] * 5, sum(each.income_eur for each in lines.values())])
+        month.append([_("All"), *[None] * 5, sum(each.income_eur for each in lines.values())])
     days = _rows(lines, lambda time_s: local(time_s)[:10])
     return [
-        Sheet("Month", (_PRODUCT, *_FIGURES), month, list(_notes(entries))),
-        Sheet("Days", (Column("day", "Day"), _PRODUCT, *_FIGURES), days),
+        Sheet(_("Month"), (_PRODUCT, *_FIGURES), month, list(_notes(entries))),
+        Sheet(_("Days"), (Column("day", _("Day")), _PRODUCT, *_FIGURES), days),
         Sheet(
-            "Quarter hours", (Column("start", "Start"), _PRODUCT, *_FIGURES), _rows(lines, local)
+            _("Quarter hours"),
+            (Column("start", _("Start", context="of a limit")), _PRODUCT, *_FIGURES),
+            _rows(lines, local),
         ),
     ]
 
@@ -73,7 +76,7 @@ def sheets(site: Site, entries: list[Entry], now_s: float) -> list[Sheet]:
 def _lines(site: Site, entries: list[Entry], now_s: float) -> _Lines:
     recorded: dict[tuple[float, str], list[Tally]] = defaultdict(list)
     traded_kwh: dict[float, float] = defaultdict(float)
-    for start_s, _, data in entries:
+    for start_s, _key, data in entries:
         traded_kwh[start_s] += data.get("traded_kwh", 0.0)
         for product in data.keys() & PRODUCTS.keys():
             recorded[start_s, product].append(Tally(*data[product]))
@@ -132,8 +135,8 @@ def _figures(tally: Tally) -> tuple[float, ...]:
 
 
 def _notes(entries: list[Entry]) -> Iterator[str]:
-    yield "Deviations are measured at the inverters, and are not netted between quarter hours."
-    yield (
+    yield _("Deviations are measured at the inverters, and are not netted between quarter hours.")
+    yield _(
         "A reserve earns its capacity price for the power that was available. Income is before "
         "fees and penalties, and without called energy and restoring trades."
     )
@@ -142,10 +145,11 @@ def _notes(entries: list[Entry]) -> Iterator[str]:
         span_s = quarters[-1].start_s + QUARTER_S - quarters[0].start_s
         gap_s = span_s - sum(each.data["recorded_s"] for each in quarters)
         if gap_s >= 60:
-            yield (
-                f"The controller did not run for {gap_s / 3600:,.2f} h between its first and last "
+            yield _(
+                "The controller did not run for {hours:,.2f} h between its first and last "
                 "records. Awards of the gates count as not delivered in that time, and other "
-                "awards are left out."
+                "awards are left out.",
+                hours=gap_s / 3600,
             )
 
 
@@ -153,4 +157,4 @@ def _applies(site: Site) -> bool:
     return site.markets is not None or any(name in site.control.priority for name in RESERVES)
 
 
-STATEMENT = Statement("Proof of delivery", sheets, _applies)
+STATEMENT = Statement(_("Proof of delivery"), entries_of(KIND), sheets, _applies)

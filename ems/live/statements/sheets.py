@@ -1,14 +1,18 @@
-"""What a statement is made of, and the month that it covers."""
+"""What a statement is made of."""
 
-import re
+import sqlite3
 from collections.abc import Callable, Sequence
-from datetime import datetime, timedelta
+from math import isfinite
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 from ems.base.finite import finite
-from ems.live.store.ledger import Entry
+from ems.base.languages import LANGUAGES
+from ems.live.statements.periods import Period
+from ems.live.store import ledger
 from ems.site import Site
+
+Row = Sequence[str | float | None]  # None and NaN are unknown
+Gather = Callable[[sqlite3.Connection, Site, Period, float], Any]
 
 
 class Column(NamedTuple):
@@ -20,35 +24,36 @@ class Column(NamedTuple):
 class Sheet(NamedTuple):
     title: str
     columns: Sequence[Column]
-    rows: Sequence[Sequence[str | float | None]]  # None and NaN are unknown
+    rows: Sequence[Row]
     notes: Sequence[str] = ()
+    # These three say how it is printed.
+    as_figures: bool = False  # its one row
+    has_total: bool = False  # in its last row
+    bars: bool = False  # of its second column
 
 
 class Statement(NamedTuple):
     title: str
-    # From the month's entries and the present time. The first sheet is the summary.
-    sheets: Callable[[Site, list[Entry], float], list[Sheet]]
+    gather: Gather  # reads what the month needs from the store, at the present time
+    # From what was gathered, and the present time. The first sheet is the summary.
+    sheets: Callable[[Site, Any, float], list[Sheet]]
     applies: Callable[[Site], bool]  # whether the page offers it
 
 
-class Month(NamedTuple):
-    name: str
-    start_s: float
-    end_s: float
+def entries_of(kind: str) -> Gather:
+    return lambda db, site, month, now_s: ledger.read(db, kind, month.start_s, month.end_s)
 
 
-def month_of(text: str | None, timezone: str, now_s: float) -> Month:
-    """Without a text, the present month. Raises ValueError with the cure."""
-    zone = ZoneInfo(timezone)
-    text = text or datetime.fromtimestamp(now_s, zone).strftime("%Y-%m")
-    if not re.fullmatch(r"(19|2[0-9])[0-9]{2}-(0[1-9]|1[0-2])", text):
-        raise ValueError(f"{text[:20]!r} is no month; write it as 2026-06")
-    first = datetime(int(text[:4]), int(text[5:]), 1, tzinfo=zone)
-    following = (first + timedelta(days=31)).replace(day=1)
-    return Month(text, first.timestamp(), following.timestamp())
+def shown(value: str | float | None, column: Column, language: str) -> str:
+    if isinstance(value, str):
+        return value
+    if value is None or not isfinite(value):
+        return "-"
+    digits = column.digits or 0
+    return LANGUAGES[language].number(round(value, digits) + 0.0, f",.{digits}f")
 
 
-def as_dict(site: Site, title: str, month: Month, sheets: Sequence[Sheet]) -> dict[str, Any]:
+def as_dict(site: Site, title: str, month: Period, sheets: Sequence[Sheet]) -> dict[str, Any]:
     about = {"site": site.site.name, "title": title, "month": month.name}
     return about | {"timezone": site.site.timezone, "sheets": list(map(_sheet_as_dict, sheets))}
 

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from math import isfinite
 from typing import Any
 
-from ems.live.statements.sheets import Month, Sheet
+from ems.live.statements.periods import Period
+from ems.live.statements.sheets import Sheet
 from ems.site import Site
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _WIDTH, _TEXT_WIDTH, _WIDEST = 13, 12, 60
 
 
-def as_workbook(site: Site, title: str, month: Month, sheets: Sequence[Sheet]) -> bytes:
+def as_workbook(site: Site, title: str, month: Period, sheets: Sequence[Sheet]) -> bytes:
     from xlsxwriter import Workbook  # most runs of the controller never need it
 
     data = io.BytesIO()

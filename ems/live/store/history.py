@@ -104,5 +104,46 @@ def read(
     return [_named((float(row[0] * step_s), *row[2:])) for row in buckets]
 
 
+def first_time_s(db: sqlite3.Connection) -> float | None:
+    """The start of the row that arrived first."""
+    for tier in reversed(TIERS):
+        if row := db.execute(f"SELECT time_s FROM {tier.table} ORDER BY id LIMIT 1").fetchone():
+            return float(row[0])
+    return None
+
+
+def next_time_s(db: sqlite3.Connection, from_s: float) -> float | None:
+    """The start of the first row at this time or later."""
+    firsts = (f"SELECT min(time_s) AS at_s FROM {t.table} WHERE time_s >= ?1" for t in TIERS)
+    query = f"SELECT min(at_s) FROM ({' UNION ALL '.join(firsts)})"
+    time_s: float | None = db.execute(query, (from_s,)).fetchone()[0]
+    return time_s
+
+
+def energy(db: sqlite3.Connection, start_s: float, end_s: float) -> dict[str, float]:
+    """What flowed, by the names of the books, and for how long there are rows. Empty without any.
+
+    A row counts if its middle lies before the end. Those of whole UTC days fit no local day.
+    """
+    values = ("battery_kw", "charge_kw", "grid_kw", "import_kw", "generation_kw", "load_kw")
+    sums = (f"total({value} * coalesce({value}_known_s, duration_s)) / 3600" for value in values)
+    query = (
+        f"SELECT total(duration_s), {', '.join(sums)} FROM {{}} "
+        "WHERE time_s >= ?1 AND time_s < ?2 AND time_s + duration_s / 2 < ?2"
+    )
+    tiers = [db.execute(query.format(t.table), (start_s, end_s)).fetchone() for t in TIERS[:-1]]
+    seconds, battery, charged, grid, imported, generation, load = map(sum, zip(*tiers, strict=True))
+    flows: dict[str, float] = {
+        "unbooked_s": seconds,
+        "charged_kwh": charged,
+        "discharged_kwh": battery + charged,
+        "import_kwh": imported,
+        "export_kwh": imported - grid,
+        "generation_kwh": generation,
+        "load_kwh": load,
+    }
+    return flows if seconds else {}
+
+
 def _named(row: Sequence[Any]) -> dict[str, Any]:
     return dict(zip(SAMPLE_COLUMNS, row, strict=True))

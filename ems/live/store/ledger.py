@@ -30,8 +30,8 @@ def write(db: sqlite3.Connection, entries: Queued) -> None:
 
 
 def read(db: sqlite3.Connection, kind: str, start_s: float, end_s: float) -> list[Entry]:
-    """In the order of their starts. A store that was never converted has none."""
-    if not db.execute("SELECT 1 FROM sqlite_master WHERE name = 'ledger'").fetchone():
+    """In the order of their starts."""
+    if not _exists(db):
         return []
     rows = db.execute(
         "SELECT start_s, key, data FROM ledger WHERE kind = ? AND start_s >= ? AND start_s < ? "
@@ -39,3 +39,21 @@ def read(db: sqlite3.Connection, kind: str, start_s: float, end_s: float) -> lis
         (kind, start_s, end_s),
     )
     return [Entry(at_s, key, json.loads(data)) for at_s, key, data in rows]
+
+
+def first(db: sqlite3.Connection, kind: str) -> Entry | None:
+    """The one that arrived first, whatever stamps a wrong clock has given to later ones."""
+    query = "SELECT start_s, key, data FROM ledger WHERE kind = ? ORDER BY number LIMIT 1"
+    row = db.execute(query, (kind,)).fetchone() if _exists(db) else None
+    return Entry(row[0], row[1], json.loads(row[2])) if row else None
+
+
+def next_start_s(db: sqlite3.Connection, kind: str, from_s: float) -> float | None:
+    """The start of the first entry at this time or later."""
+    query = "SELECT min(start_s) FROM ledger WHERE kind = ? AND start_s >= ?"
+    return db.execute(query, (kind, from_s)).fetchone()[0] if _exists(db) else None
+
+
+def _exists(db: sqlite3.Connection) -> bool:
+    """A store that was never converted has no ledger."""
+    return bool(db.execute("SELECT 1 FROM sqlite_master WHERE name = 'ledger'").fetchone())

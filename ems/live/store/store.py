@@ -8,7 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import AbstractContextManager, closing
 from itertools import chain, count
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -23,6 +23,7 @@ QUEUED_EVENTS = 2_000  # and as many again for each category of the audit trail
 _STALLED_S = 15.0
 _DATA_BYTES, _AUDIT_DATA_BYTES = 200, 1000
 _Row = TypeVar("_Row")
+_Found = TypeVar("_Found")
 
 
 class Store:
@@ -39,7 +40,7 @@ class Store:
         self._entries: dict[tuple[str, float, str], str] = {}
         self._dropped = 0
         self._waiting: list[Callable[[bool], None]] = []
-        self._queue_lock = threading.Lock()
+        self._queue_lock = threading.RLock()
         self._wake = threading.Event()
         self._closing = False
         self._failure: str | None = None
@@ -121,6 +122,10 @@ class Store:
         if urgent and self._failure is None:
             self._wake.set()
 
+    def together(self) -> AbstractContextManager[object]:
+        """A crash leaves all that is queued within this block, or none of it."""
+        return self._queue_lock
+
     @property
     def was_opened(self) -> bool:
         """False while a disk that has failed since the start may hold more than `state`."""
@@ -181,11 +186,22 @@ class Store:
         """A page of the audit trail. A disk that cannot be read raises, and gives no empty page."""
         if not after:
             self._write_events()
-        return self._read(lambda db: audit_trail.page(db, selection, after), strict=True)
+        return self.read(lambda db: audit_trail.page(db, selection, after))
 
     def ledger(self, kind: str, start_s: float, end_s: float) -> list[ledger.Entry]:
         """Up to one batch behind. A disk that cannot be read raises."""
-        return self._read(lambda db: ledger.read(db, kind, start_s, end_s), strict=True)
+        return self.read(lambda db: ledger.read(db, kind, start_s, end_s))
+
+    def read(self, query: Callable[[sqlite3.Connection], _Found]) -> _Found:
+        """The query sees the file as it was at one moment. A disk that cannot be read raises."""
+        try:
+            with closing(recovery.connect(self.path, "mode=ro")) as db:
+                db.execute("BEGIN")
+                return query(db)
+        except sqlite3.Error as error:
+            if recovery.is_damage(error):
+                self._database.suspect = True
+            raise StoreError(f"cannot read {self.path}: {error}; check the disk") from error
 
     def close(self) -> None:
         """Write what is queued and let go of the file. Afterwards `error` tells if that failed."""
@@ -205,18 +221,14 @@ class Store:
         if (under_way or any(self._events.values())) and self.error is None:
             self.flush(timeout_s=2)
 
-    def _read(
-        self, query: Callable[[sqlite3.Connection], list[_Row]], strict: bool = False
-    ) -> list[_Row]:
+    def _read(self, query: Callable[[sqlite3.Connection], list[_Row]]) -> list[_Row]:
+        """Empty while the disk is known to fail."""
         try:
-            with closing(recovery.connect(self.path, "mode=ro")) as db:
-                return query(db)
-        except sqlite3.Error as error:
-            if recovery.is_damage(error):
-                self._database.suspect = True
-            elif self.error and not strict:
+            return self.read(query)
+        except StoreError as error:
+            if self.error and not recovery.is_damage(error.__cause__):
                 return []
-            raise StoreError(f"cannot read {self.path}: {error}; check the disk") from error
+            raise
 
     def _run(self) -> None:
         last = False

@@ -16,7 +16,8 @@ from ems.live.orders.request import Request
 from ems.live.statements.curtailment import sheets
 from ems.live.statements.curtailment_record import MOST_ORDERS, recording_curtailment
 from ems.live.statements.curtailment_tally import Part
-from ems.live.statements.sheets import as_dict, month_of
+from ems.live.statements.periods import month_of
+from ems.live.statements.sheets import as_dict
 from ems.live.store import Store, history
 from ems.site import vary_site
 from tests.rig import NOON_S, running

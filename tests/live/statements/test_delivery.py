@@ -13,7 +13,7 @@ from python_calamine import CalamineWorkbook
 
 from ems.live.planning.tasks import serve_planner
 from ems.live.statements.delivery import sheets
-from ems.live.statements.sheets import month_of
+from ems.live.statements.periods import month_of
 from ems.live.store import Store, ledger, schema
 from ems.live.store.ledger import Entry
 from tests.live.links.links import served

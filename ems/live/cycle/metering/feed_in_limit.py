@@ -93,6 +93,7 @@ class FeedInLimit:
         self._writable = measuring_park(self._parks) or self._writable
         if not self.holding_back and now_s - self._released_s > self._own.window_s:
             self._own.clear()
+        before_pct = {name: operators_pct for name, operators_pct, _ in self.set_in_parks}
         self.set_in_parks = []
         for park in self._parks:
             others, values = self._others[park.name], park.fresh(now_s)
@@ -102,8 +103,10 @@ class FeedInLimit:
                 self._keep(park, others)
             pct = others.pct(values is not None)
             if pct is not None:
-                operators_pct = max(park.values.get("operator_limit_pct", pct), pct)
-                self.set_in_parks.append((park.name, operators_pct, pct))
+                operators_pct = park.values.get("operator_limit_pct", pct)
+                if not others.settled:  # a limit stays its sender's until its end is confirmed
+                    operators_pct = min(operators_pct, before_pct.get(park.name, inf))
+                self.set_in_parks.append((park.name, max(operators_pct, pct), pct))
             lowest_pct = nan if pct is None else min(lowest_pct, pct)  # min keeps a first NaN
         return lowest_pct
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ems.base.languages import LANGUAGES
 from ems.live.alarms.kinds import SEVERITIES
 from ems.live.cycle.headroom import Headroom
 from ems.live.links.http.history_routes import MOST_EVENTS, MOST_ROWS
@@ -10,6 +11,8 @@ from ems.live.orders.auctions import STATES
 from ems.live.orders.inputs import COMMANDS, INPUTS, MEANINGS, NAMED, allowed_range
 from ems.live.orders.request import body_model
 from ems.live.statements import STATEMENTS
+from ems.live.statements.curtailment_list import ENERGY
+from ems.live.statements.period_books import BOOKED, METERED, TIMES
 from ems.live.statements.workbook import XLSX
 from ems.live.store.audit_trail import ROOM_BYTES
 from ems.live.store.history import VALUES
@@ -47,6 +50,7 @@ def path_of(command: str) -> str:
 
 def describe(site: Site) -> Json:
     schemas, paths = _schemas(), _get_paths() | _alarm_paths() | _audit_paths() | _statement_paths()
+    paths |= _period_paths()
     for name, command in COMMANDS.items():
         model = body_model(command.key)
         schema = model.model_json_schema(ref_template="#/components/schemas/{model}")
@@ -183,6 +187,7 @@ def _statement_paths() -> Json:
     asked = [
         query("month", TEXT, "Such as `2026-06`; by default the present month"),
         query("sheets", {"type": "integer"}, "Only so many sheets; the first is the summary"),
+        _language(),
     ]
     column = record(key=TEXT, label=TEXT, digits={"type": ["integer", "null"]})
     rows = list_of({"type": "object"})
@@ -193,7 +198,32 @@ def _statement_paths() -> Json:
         path, text = f"/api/v1/statements/{name}", f"A month's {statement.title.lower()}"
         paths[path] = get(text, whole, asked)
         paths[f"{path}.xlsx"] = get(f"{text} as a spreadsheet", TEXT, asked, XLSX)
+        paths[f"{path}.html"] = get(f"{text} as a page to print", TEXT, asked, "text/html")
     return paths
+
+
+def _language() -> Json:
+    return query("language", {"enum": list(LANGUAGES)}, "Of words and numbers; by default `en`")
+
+
+def _period_paths() -> Json:
+    about = "`2026-06-01`, `2026-06`, `2026` or, for the books, `all`; by default today"
+    asked = [query("period", TEXT, about), _language()]
+    figures = dict.fromkeys((*METERED, *BOOKED, "gain_eur", "available_pct"), NUMBER_OR_NULL)
+    part = {"period": TEXT, **figures, **dict.fromkeys(TIMES, NUMBER), "strategies": record()}
+    times = dict.fromkeys(("start", "end", "recorded_since"), TIME | TEXT_OR_NULL)
+    more = {"titles": record(), "notes": list_of(TEXT), "parts": list_of(record(**part))}
+    books = record(**part, timezone=TEXT, **times, **more)
+    limit: Json = {"sender": TEXT, "start": TIME, "end": TIME, "in_force": {"type": "boolean"}}
+    limit |= dict.fromkeys(("limit_pct", *ENERGY), NUMBER_OR_NULL)
+    limits = record(period=TEXT, curtailments=list_of(record(**limit)))
+    return {
+        "/api/v1/books": get("A period's energy and money", books, asked),
+        "/api/v1/books.csv": get("A period's energy and money as CSV", TEXT, asked, "text/csv"),
+        "/api/v1/curtailments": get("A period's feed-in limits", limits, asked),
+        "/api/v1/curtailments.csv": get("The feed-in limits as CSV", TEXT, asked, "text/csv"),
+        "/api/v1/power.csv": get("A period's quarter hours as CSV", TEXT, asked, "text/csv"),
+    }
 
 
 def _schemas() -> Json:

@@ -15,10 +15,11 @@ from ems.live.cycle.controller import Controller
 from ems.live.cycle.status import status
 from ems.live.links.credentials import server_tls
 from ems.live.links.http import alarm_routes, audit_routes
-from ems.live.links.http.history_routes import HistoryRoutes
+from ems.live.links.http.history_routes import STATEMENT_FILES, HistoryRoutes
 from ems.live.links.http.middleware import Access
 from ems.live.links.http.openapi import describe, path_of
 from ems.live.links.http.parsing import read_body
+from ems.live.links.http.period_routes import PeriodRoutes
 from ems.live.links.intake.order_intake import OrderIntake
 from ems.live.links.metrics import Collector
 from ems.live.links.replies import JSON, encode, refuse, reply
@@ -118,8 +119,9 @@ def _application(controller: Controller, access: Access) -> web.Application:
     app.router.add_get("/api/v1/history.csv", history.history_csv)
     app.router.add_get("/api/v1/events", history.events)
     for name in STATEMENTS:
-        for path in (f"/api/v1/statements/{name}", f"/api/v1/statements/{name}.xlsx"):
-            app.router.add_get(path, partial(history.statement, name))
+        for file in (name, *(f"{name}.{suffix}" for suffix in STATEMENT_FILES)):
+            app.router.add_get(f"/api/v1/statements/{file}", partial(history.statement, name))
+    PeriodRoutes(controller, history).add_to(app)
     for name, command in COMMANDS.items():
         app.router.add_post(path_of(name), partial(routes.place, command))
     alarm_routes.add_routes(app, controller, access)

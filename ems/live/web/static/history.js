@@ -3,6 +3,7 @@
 import { chart, powerTick } from "./chart.js";
 import { byId } from "./dom.js";
 import { percent, power } from "./format.js";
+import { _ } from "./language.js";
 
 const RANGES = { hour: [3600, 10], day: [86400, 300], week: [7 * 86400, 900] };
 const COLUMNS = ["available_kw", "generation_kw", "limit_pct", "grid_kw", "battery_kw", "soc_pct"];
@@ -19,29 +20,7 @@ export class History {
 
   constructor(get, plant) {
     this.get = get;
-    this.plant = plant;
-    this.drawSite = chart("chart-site", {
-      height: 215, sync: "history",
-      left: {
-        write: powerTick,
-        range: (least, most) => [Math.min(1.08 * least, 0), Math.max(1.08 * most, plant.power_kw / 10)],
-      },
-      lines: [
-        { label: "Available", tone: "generation", write: power, dashed: true },
-        { label: "Generation", tone: "generation", write: power, area: "26" },
-        { label: "Grid feed-in", tone: "grid", write: power },
-        { label: "Limit", tone: "limit", write: power, stepped: true, dashed: true, width: 2.5 },
-      ],
-    });
-    this.drawBattery = chart("chart-battery", {
-      height: 135, sync: "history",
-      left: { write: powerTick, range: () => [-1.05 * plant.power_kw, 1.05 * plant.power_kw] },
-      right: { write: (pct) => percent(pct), range: () => [-2.5, 102.5] },
-      lines: [
-        { label: "Battery (discharge up)", tone: "battery", write: power, area: "33" },
-        { label: "State of charge", tone: "soc", write: (pct) => percent(pct, 1), scale: "right" },
-      ],
-    });
+    this.drawPower = powerCharts("chart-site", "chart-battery", plant);
     for (const button of byId("ranges").children) {
       button.addEventListener("click", () => this.#choose(button.dataset.range));
     }
@@ -89,7 +68,7 @@ export class History {
     if (loaded !== this.#loaded) return;
     Object.assign(loaded, { ms: performance.now(), failed: !reply });
     byId("chart-problem").hidden = Boolean(reply);
-    this.#stored = reply ? withGaps(sharpened(reply.rows), reply.step_s ?? step_s) : [];
+    this.#stored = reply ? storedRows(reply) : [];
     this.#draw();
   }
 
@@ -100,20 +79,49 @@ export class History {
     const end_s = stored.at(-1)?.time_s ?? -Infinity;
     const rows = [...stored, ...this.#seen.filter(({ time_s }) => time_s > end_s)];
     const shown = rows.filter(({ time_s }) => time_s >= from_s);
-    const column = (key, change = (value) => value) =>
-      shown.map((row) => (row[key] == null ? null : change(row[key])));
-    const { generation_kw } = this.plant;
-    const limit = (pct) => (pct < 100 && generation_kw ? (pct * generation_kw) / 100 : null);
-    const [times, last] = [column("time_s"), shown.length - 1];
     // A young record grows into the range, so that it is not squeezed against the right edge.
-    const start_s = Math.min(times[0] ?? from_s, now_s - RANGES[this.#range][0] / 8);
-    this.drawSite(start_s, now_s, [
-      times, column("available_kw"), column("generation_kw"),
-      column("grid_kw", (kw) => -kw), column("limit_pct", limit),
-    ], last);
-    this.drawBattery(start_s, now_s, [times, column("battery_kw"), column("soc_pct")], last);
+    const start_s = Math.min(shown[0]?.time_s ?? from_s, now_s - RANGES[this.#range][0] / 8);
+    this.drawPower(start_s, now_s, shown, shown.length - 1);
   }
 }
+
+// The site's chart and the battery's. At rest, their legends give the row at `restingIndex`.
+export function powerCharts(siteId, batteryId, plant) {
+  const drawSite = chart(siteId, {
+    height: 215, sync: siteId,
+    left: {
+      write: powerTick,
+      range: (least, most) => [Math.min(1.08 * least, 0), Math.max(1.08 * most, plant.power_kw / 10)],
+    },
+    lines: [
+      { label: _("Available", { context: "generation" }), tone: "generation", write: power, dashed: true },
+      { label: _("Generation"), tone: "generation", write: power, area: "26" },
+      { label: _("Grid feed-in"), tone: "grid", write: power },
+      { label: _("Limit"), tone: "limit", write: power, stepped: true, dashed: true, width: 2.5 },
+    ],
+  });
+  const drawBattery = chart(batteryId, {
+    height: 135, sync: siteId,
+    left: { write: powerTick, range: () => [-1.05 * plant.power_kw, 1.05 * plant.power_kw] },
+    right: { write: (pct) => percent(pct), range: () => [-2.5, 102.5] },
+    lines: [
+      { label: _("Battery (discharge up)"), tone: "battery", write: power, area: "33" },
+      { label: _("State of charge"), tone: "soc", write: (pct) => percent(pct, 1), scale: "right" },
+    ],
+  });
+  const limit = (pct) => (pct < 100 && plant.generation_kw ? (pct * plant.generation_kw) / 100 : null);
+  return (start_s, end_s, rows, restingIndex) => {
+    const column = (key, change = (value) => value) => rows.map((row) => (row[key] == null ? null : change(row[key])));
+    const times = column("time_s");
+    drawSite(start_s, end_s, [
+      times, column("available_kw"), column("generation_kw"),
+      column("grid_kw", (kw) => -kw), column("limit_pct", limit),
+    ], restingIndex);
+    drawBattery(start_s, end_s, [times, column("battery_kw"), column("soc_pct")], restingIndex);
+  };
+}
+
+export const storedRows = ({ rows, step_s }) => withGaps(sharpened(rows), step_s);
 
 // A mean over the moment when a limit begins or ends is a limit that nobody set.
 function sharpened(rows) {

@@ -1,8 +1,9 @@
-// The monthly statements: the summary of each, and its spreadsheet.
+// The monthly statements: the summary of each, and its files.
 
 import { byId, fill, make } from "./dom.js";
+import { statementLink } from "./downloads.js";
 import { isoDay, number, UNKNOWN } from "./format.js";
-import { download } from "./reading.js";
+import { _ } from "./language.js";
 
 const QUARTER_S = 900; // a statement grows by whole quarter hours, and is costly to make
 const SETTLE_S = 45; // the controller keeps its last answer for a while
@@ -23,27 +24,24 @@ function table(columns, rows) {
 
 function offerMonths(now_s) {
   const [year, month] = isoDay(now_s).split("-").map(Number);
-  const names = Array.from({ length: MONTHS }, (_, back) =>
+  const names = Array.from({ length: MONTHS }, (unused, back) =>
     new Date(Date.UTC(year, month - 1 - back)).toISOString().slice(0, 7));
   if (choice.options[0]?.value !== names[0]) choice.replaceChildren(...names.map((name) => new Option(name)));
 }
 
-function article(name, title, month, reply) {
-  const link = make("a", "", "Download the spreadsheet");
-  link.href = `api/v1/statements/${name}.xlsx?month=${month}`;
-  link.dataset.file = `${name}-${month}.xlsx`;
-  link.addEventListener("click", download);
-  const sheet = reply?.sheets[0];
-  const problem = sheet ? "Nothing is recorded for this month." : "The statement could not be read.";
-  const body = sheet?.rows.length ? table(sheet.columns, sheet.rows) : make("p", "note", problem);
-  const notes = sheet?.rows.length ? make("p", "note", sheet.notes.join(" ")) : null;
-  return make("article", "", make("div", "row", make("h3", "", title), link), body, notes);
+function article(name, title, month, ...body) {
+  const links = [statementLink(_("Page to print"), name, month, "html"), statementLink(_("Download the spreadsheet"), name, month, "xlsx")];
+  return make("article", "", make("div", "row", make("h3", "", title), make("span", "links", ...links)), ...body);
+}
+
+function summary(sheet) {
+  if (sheet?.rows.length) return [table(sheet.columns, sheet.rows), make("p", "note", sheet.notes.join(" "))];
+  return [make("p", "note", sheet ? _("Nothing is recorded for this month.") : _("The statement could not be read."))];
 }
 
 export async function showStatements(get, now, now_s) {
   const offered = Object.entries(now.statements);
-  byId("statements").hidden = !offered.length;
-  if (!offered.length) return;
+  byId("statements").hidden = false;
   offerMonths(now_s);
   choice.onchange = () => showStatements(get, now, now_s);
   const month = choice.value;
@@ -53,9 +51,10 @@ export async function showStatements(get, now, now_s) {
   const mine = (asked = { month, quarter, ms: performance.now() });
   const articles = [];
   for (const [name, title] of offered) {
-    const reply = await get(`api/v1/statements/${name}?month=${month}&sheets=1`);
-    mine.failed ||= !reply;
-    articles.push(article(name, title, month, reply));
+    // The card of periods shows the owner's figures already.
+    const reply = name !== "owner" && (await get(`api/v1/statements/${name}?month=${month}&sheets=1`));
+    mine.failed ||= reply === null;
+    articles.push(article(name, title, month, ...(reply === false ? [] : summary(reply?.sheets[0]))));
   }
   if (asked === mine) fill("statement-list", ...articles);
 }
