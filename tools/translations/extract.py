@@ -13,7 +13,13 @@ from tools.translations.declarations import DECLARED
 
 ROOT = Path(__file__).parents[2]
 PARTS = {  # a file belongs to the first catalogue that has a pattern for it
-    "history": ["ems/live/store/*", "ems/live/statements/*", "*/history*.js", "*/statements.js"],
+    "history": [
+        "ems/live/store/*",
+        "ems/live/statements/*",
+        "*/history*.js",
+        "*/statements.js",
+        "*/period*.js",
+    ],
     "page": ["ems/live/web/static/*"],
     "controller": ["ems/live/*", "ems/demo/*"],
     "series": ["ems/series/*"],

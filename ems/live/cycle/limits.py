@@ -7,6 +7,8 @@ from ems.live.cycle.controller import Controller
 from ems.live.cycle.metering.feed_in_limit import measuring_park
 from ems.live.orders.order import sender_of
 
+BY_DEVICE, BY_THIRD_PARTY = "device ", "a third party, by device "  # sources, before the name
+
 
 class Limit(NamedTuple):
     sender: str  # it has one limit at a time
@@ -21,9 +23,9 @@ def limits_in_force(controller: Controller, now_s: float) -> list[Limit]:
     limits = [Limit(sender_of(each.source), each.source, pct, each.id) for each, pct in ordered]
     limits.append(Limit("simulator", "simulator", controller.orders.simulated("limit_pct")))
     for name, operators_pct, others_pct in controller.feed_in_limit.set_in_parks:
-        limits.append(Limit(f"park {name}", f"device {name}", operators_pct))
+        limits.append(Limit(f"park {name}", BY_DEVICE + name, operators_pct))
         if others_pct < operators_pct:
-            limits.append(Limit(f"others {name}", f"a third party, by device {name}", others_pct))
+            limits.append(Limit(f"others {name}", BY_THIRD_PARTY + name, others_pct))
     return [each for each in limits if each.pct < 100]
 
 

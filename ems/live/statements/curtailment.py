@@ -7,6 +7,7 @@ from math import isnan, nan
 from zoneinfo import ZoneInfo
 
 from ems.base.texts import _, joined
+from ems.live.cycle.limits import BY_DEVICE, BY_THIRD_PARTY
 from ems.live.statements.curtailment_energy import Line, lines
 from ems.live.statements.curtailment_tally import KIND, Tally
 from ems.live.statements.sheets import Column, Sheet, Statement, entries_of
@@ -86,6 +87,15 @@ def sheets(site: Site, entries: list[Entry], now_s: float) -> list[Sheet]:
     ]
 
 
+def sender_name(source: str) -> str:
+    """The ledger holds it in English."""
+    if source.startswith(BY_THIRD_PARTY):
+        return _("a third party, by device {name}", name=source.removeprefix(BY_THIRD_PARTY))
+    if source.startswith(BY_DEVICE):
+        return _("device {name}", name=source.removeprefix(BY_DEVICE))
+    return source
+
+
 def _local(site: Site, time_s: float, to: str = "seconds") -> str:
     return datetime.fromtimestamp(time_s, ZoneInfo(site.site.timezone)).isoformat(" ", to)
 
@@ -99,7 +109,15 @@ def _order(site: Site, group: list[Line], now_s: float) -> Row:
     end = _("in force") if lasts(site, group, now_s) else _local(site, last_s)
     times = _local(site, first.since_s), end
     pct, missing_min = min(line.part.pct for line in group), _missing_s(group) / 60
-    return [first.source, *times, pct, *energy, _eur(site, energy[-1]), missing_min, name]
+    return [
+        sender_name(first.source),
+        *times,
+        pct,
+        *energy,
+        _eur(site, energy[-1]),
+        missing_min,
+        name,
+    ]
 
 
 def _missing_s(group: list[Line]) -> float:
@@ -152,7 +170,7 @@ def _quarter_hours(site: Site, found: list[Line], tallies: dict[float, Tally]) -
     rows: list[Row] = []
     for line in found:
         tally, part = tallies[line.start_s], line.part
-        about: Row = [_local(site, line.start_s, "minutes"), part.source, part.pct]
+        about: Row = [_local(site, line.start_s, "minutes"), sender_name(part.source), part.pct]
         inputs = part.metered_s / 60, tally.weather.value, line.theory_kw, tally.output_kw.value
         rows.append([*about, *inputs, *energy_of(site, [line])])
     return Sheet(_("Quarter hours"), columns, rows)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from math import isnan
 from typing import NamedTuple
 
-from ems.live.statements.curtailment import by_order, energy_of, lasts, tallies_of
+from ems.live.statements.curtailment import by_order, energy_of, lasts, sender_name, tallies_of
 from ems.live.statements.curtailment_energy import lines
 from ems.live.statements.curtailment_tally import KIND
 from ems.live.statements.periods import Period
@@ -44,7 +44,7 @@ def curtailments(
             last_s = min(max(line.part.last_s for line in group), end_s)
             times = max(order[0], group[0].start_s), last_s, lasts(site, group, now_s)
             pct = min(line.part.pct for line in group)
-            latest = Curtailment(order[1], *times, pct, *energy_of(site, group)[:3])
+            latest = Curtailment(sender_name(order[1]), *times, pct, *energy_of(site, group)[:3])
             found[order] = _joined(before.pop(order), latest) if order in before else latest
         yield from before.values()
         before = found

@@ -128,13 +128,16 @@ def energy(db: sqlite3.Connection, start_s: float, end_s: float) -> dict[str, fl
     values = ("battery_kw", "charge_kw", "grid_kw", "import_kw", "generation_kw", "load_kw")
     sums = (f"total({value} * coalesce({value}_known_s, duration_s)) / 3600" for value in values)
     query = (
-        f"SELECT total(duration_s), {', '.join(sums)} FROM {{}} "
+        f"SELECT total(duration_s), total(duration_s) - coalesce({_known_s('grid_kw')}, 0), "
+        f"{', '.join(sums)} FROM {{}} "
         "WHERE time_s >= ?1 AND time_s < ?2 AND time_s + duration_s / 2 < ?2"
     )
     tiers = [db.execute(query.format(t.table), (start_s, end_s)).fetchone() for t in TIERS[:-1]]
-    seconds, battery, charged, grid, imported, generation, load = map(sum, zip(*tiers, strict=True))
+    seconds, unmetered_s, *energies = map(sum, zip(*tiers, strict=True))
+    battery, charged, grid, imported, generation, load = energies
     flows: dict[str, float] = {
         "unbooked_s": seconds,
+        "unmetered_s": unmetered_s,
         "charged_kwh": charged,
         "discharged_kwh": battery + charged,
         "import_kwh": imported,

@@ -276,12 +276,14 @@ def test_energy_from_power_is_not_counted_again_on_the_day_of_the_upgrade(tmp_pa
     day = period_of("2019-06-01", ZONE)
     with Store(tmp_path / "store") as store:
         for minute in range(1440):
-            store.record(day.start_s + 60 * minute, {"grid_kw": -60.0}, "running", "idle", 60)
+            grid_kw = -60.0 if minute >= 5 else None
+            store.record(day.start_s + 60 * minute, {"grid_kw": grid_kw}, "running", "idle", 60)
         sums = {"recorded_s": 36000.0, "export_kwh": 600.0}
         data = {"first_s": day.end_s - 36000, "last_s": day.end_s, "sums": sums, "levels": {}}
         store.enter("day", day.label_s, "", data)
         found = read(store, day.name, day.end_s).figures()
-    assert (found["export_kwh"], found["unbooked_s"], found["missing_s"]) == (1440, 50400, 0)
+    assert (found["export_kwh"], found["unbooked_s"], found["missing_s"]) == (1435, 50400, 0)
+    assert found["unmetered_s"] == 300
 
 
 def test_a_leap_year_has_every_day_once(tmp_path):

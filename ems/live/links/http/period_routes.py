@@ -106,7 +106,8 @@ class PeriodRoutes:
         return sorted(found, key=lambda each: each.start_s)
 
     def _curtailments_json(self, period: Period, language: str, now_s: float) -> bytes:
-        rows = (encode(_curtailment_dict(each)) for each in self._curtailments(period, now_s))
+        found = self._curtailments(period, now_s)
+        rows = (encode(translated(_curtailment_dict(each), language)) for each in found)
         return b'{"period":"%b","curtailments":[%b]}' % (period.name.encode(), b",".join(rows))
 
     def _curtailments_csv(self, period: Period, language: str, now_s: float) -> bytes:

@@ -10,6 +10,7 @@ import { History } from "./history.js";
 import { _ } from "./language.js";
 import { showMarkets } from "./markets.js";
 import { reviewOutcome } from "./outcome.js";
+import { Periods } from "./periods.js";
 import { showPlan } from "./plan.js";
 import { showLocked } from "./reading.js";
 import { showStack } from "./stack.js";
@@ -29,6 +30,7 @@ const STATES = {
 
 let latest = null;
 let charts = null;
+let periods = null;
 let answered = true;
 let locked = false;
 let wake = () => {};
@@ -79,6 +81,7 @@ function show(now) {
   showOrders(now, now_s);
   showHealth(now, now_s);
   (charts ??= new History(get, plant)).note(status, now_s);
+  (periods ??= new Periods(get, plant, now_s)).note(now_s);
   showMarkets(get, now, now_s);
   showPlan(get, now, now_s);
   showStatements(get, now, now_s);
