@@ -1,14 +1,14 @@
 """Days, months and years on the page, in a real browser, with more than a year in the store."""
 
-import pytest
 from playwright.async_api import expect
 
 from ems.live.statements.periods import period_of
+from tests.live.links import test_page
 from tests.live.links.links import TOKEN, eventually, served
-from tests.live.links.test_page import browser, opened, painted  # noqa: F401 (a fixture)
+from tests.live.links.test_page import opened, painted
 from tests.live.links.test_period_routes import HOSTILE, ZONE, fill
 
-pytestmark = pytest.mark.slow
+browser = test_page.browser
 
 
 async def shows(page, name, gain):
@@ -23,7 +23,7 @@ async def downloaded(page, text):
     return file.suggested_filename, (await file.path()).read_text("utf-8-sig")
 
 
-async def test_the_operator_finds_last_month_yesterday_and_the_year(tmp_path, browser):  # noqa: F811
+async def test_the_operator_finds_last_month_yesterday_and_the_year(tmp_path, browser):
     async with served(tmp_path) as (rig, _):
         for time_s in range(-86400, 0, 900):
             start_s = period_of("2019-06-01", ZONE).start_s + time_s
@@ -64,7 +64,7 @@ async def test_the_operator_finds_last_month_yesterday_and_the_year(tmp_path, br
             await shows(page, "2018", "4,340.00 €")
 
 
-async def test_on_a_german_phone_downloads_carry_the_language_and_the_token(tmp_path, browser):  # noqa: F811
+async def test_on_a_german_phone_downloads_carry_the_language_and_the_token(tmp_path, browser):
     (tmp_path / "reader").write_text("the-reader's-token-in-this-test")
     phone = {"viewport": {"width": 390, "height": 800}, "locale": "de-DE"}
     async with served(tmp_path, http={"read_token_file": "reader"}) as (rig, _):
