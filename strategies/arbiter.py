@@ -5,7 +5,6 @@ from math import inf, isnan, nan, sqrt
 from typing import Any, NamedTuple
 
 from strategies.band import Band, Claim, Strategy, clip, granted_share_kw
-from strategies.loops import fold
 from strategies.protection import has_ramp, steady_band, within_ramp
 from strategies.view import View, power_to_kw
 
@@ -78,7 +77,9 @@ def decide(
     # The ramp comes last: within it, a share could not be told from the power of the step before.
     allowed = steady_band(view)
     _note(trail[PROTECTION], allowed, 0.0)
-    tally = fold(_ask, stack, memories, _opening(allowed), (view, trail))
+    tally = _opening(allowed)
+    for strategy, memory in zip(stack, memories, strict=True):
+        tally = _grant(strategy.claim(view, tally.band, memory), tally, view, trail[tally.rank])
     rest_kw, reason = _choose(view, tally)
     shares_kw = tally.band.shares_kw
     setpoint_kw = clip(rest_kw + shares_kw, allowed.low_kw, allowed.high_kw) + 0.0
@@ -114,13 +115,6 @@ def _choose(view: View, tally: _Tally) -> tuple[float, int]:
     return rest_kw, tally.high_by if rest_kw == tally.band.high_kw < 0 else wish_by
 
 
-def _ask(
-    strategy: Strategy, memory: Any, tally: _Tally, context: tuple[View, Sequence[_Row]]
-) -> _Tally:
-    view, trail = context
-    return _grant(strategy.claim(view, tally.band, memory), tally, view, trail[tally.rank])
-
-
 def _grant(claim: Claim, tally: _Tally, view: View, row: _Row) -> _Tally:
     band, rank = tally.band, tally.rank
     share_kw, short_by = 0.0, IDLE
@@ -141,7 +135,6 @@ def _grant(claim: Claim, tally: _Tally, view: View, row: _Row) -> _Tally:
     wishes = tally.wish_by == IDLE and abs(claim.wish_kw) > 0
     fills = tally.fill_by == IDLE and claim.wish_kw < 0
     reacts = tally.reactive_by == IDLE and not isnan(claim.reactive_kvar)
-    # By place, since numba takes no choices among this many keywords.
     return _Tally(
         left,
         rank + 1,

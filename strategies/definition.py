@@ -4,10 +4,9 @@ from collections.abc import Callable, Mapping
 from math import inf
 from typing import Any, NamedTuple, Protocol
 
-from strategies.band import Band, Claim, Strategy, ask
+from strategies.band import Strategy
 from strategies.inputs import Input
 from strategies.memory import NoMemory
-from strategies.view import View
 
 
 class Setting(NamedTuple):
@@ -74,12 +73,3 @@ class Definition(NamedTuple):
         if self.reads:
             return set(self.reads(strategy))
         return {*self.columns, *(each.name for each in self.inputs)}
-
-
-class Nothing(NamedTuple):
-    """Stands in for an empty stack, which cannot be compiled."""
-
-    unused: float = 0.0
-
-    def claim(self, view: View, band: Band, memory: NoMemory) -> Claim:
-        return ask()

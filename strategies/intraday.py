@@ -31,8 +31,6 @@ class Settlement:
 
 
 class Intraday(NamedTuple):
-    unused: float = 0.0  # a compiled tuple cannot be empty
-
     def claim(self, view: View, band: Band, memory: Settlement) -> Claim:
         signal_kw = view.inputs.signal_kw
         if not abs(signal_kw) > 0:  # nothing to trade leaves the battery to the others' wishes

@@ -25,7 +25,7 @@ _ADVICE = (
 
 
 class Plan(NamedTuple):
-    unused: float = 0.0  # the settings are the planner's, and a compiled tuple cannot be empty
+    """Its settings are the planner's."""
 
     def claim(self, view: View, band: Band, memory: NoMemory) -> Claim:
         inputs, spare_kw = view.inputs, surplus_kw(view)

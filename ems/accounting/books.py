@@ -169,7 +169,7 @@ def _credit_gain(
     """Each share earns the meter's price; the rest goes to whoever set the set-point."""
     battery_kw = flows.battery_kw
     if decision.share_kw != 0:
-        for rank in range(len(uses)):
+        for rank in range(len(trail)):
             share_kw = trail[rank][SHARE_KW]
             _credit(uses[rank], share_kw, share_kw * paid_eur_kwh, flows.hours)
             battery_kw -= share_kw

@@ -1,8 +1,6 @@
 """Compiles the project's plain Python with numba, so that studies run the daemon's own code."""
 
 import hashlib
-import os
-import sys
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -10,19 +8,17 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from numba.core import event
 from numba.core.types.containers import BaseNamedTuple
 from numba.extending import overload, overload_method
 
-from strategies.loops import fold, map_tuple
-from strategies.memory import layout
+from ems.base.code_cache import cache_folder, say_compiling
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _PACKAGES = ("ems", "strategies", "sim_plant")
 _INLINED = {"error_model": "numpy", "forceinline": True}
-_registered: set[object] = {fold, map_tuple}
+_registered: set[object] = set()
 _forms: dict[object, str] = {}
 
 
@@ -78,32 +74,6 @@ def _register(function: FunctionType) -> None:
     overload(function, jit_options=_INLINED, strict=False)(lambda *args, **kwargs: function)
 
 
-@overload(fold, jit_options=_INLINED, strict=False)  # type: ignore[untyped-decorator]
-def _unrolled_fold(step: Any, items: Any, partners: Any, total: Any, context: Any) -> Any:
-    calls = "total"
-    for place in range(len(items)):
-        calls = f"step(items[{place}], partners[{place}], {calls}, context)"
-    return eval(f"lambda step, items, partners, total, context: {calls}")
-
-
-@overload(map_tuple, jit_options=_INLINED, strict=False)  # type: ignore[untyped-decorator]
-def _unrolled_map(function: Any, items: Any, context: Any) -> Any:
-    calls = "".join(f"function(items[{place}], context), " for place in range(len(items)))
-    return eval(f"lambda function, items, context: ({calls})")
-
-
-@cache
-def record_type(memory: type) -> np.dtype[np.void]:
-    """The numpy record that stands for a strategy's memory in compiled code."""
-    fields: list[Any] = []
-    for name, shape in layout(memory):
-        if isinstance(shape, int):
-            fields.append((name, float, (shape,)))
-        else:
-            fields.append((name, float if shape is float else record_type(shape)))
-    return np.dtype(fields, align=True)
-
-
 @cache  # once for each name
 def _register_method(name: str) -> None:
     def resolve(self: Any, *args: Any) -> Any:
@@ -125,25 +95,15 @@ def _cache(dispatcher: Any, reached: set[FunctionType], fields: list[Any]) -> No
     sources = {__file__, *(each.__code__.co_filename for each in reached)}
     for source in sorted(sources | {_forms[each] for each in reached & _forms.keys()}):
         digest.update(Path(source).read_bytes())
-    try:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = home / "pagoda-ems" / digest.hexdigest()[:20]
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return  # without a cache every run compiles, which is only slower
-    if os.access(folder, os.W_OK):
+    if folder := cache_folder(digest.hexdigest()[:20]):
         before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         dispatcher.enable_caching()
         numba.config.CACHE_DIR = before
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    said = False
-
     def on_start(self, _: object) -> None:
-        if not self.said:
-            self.said = True
-            print("Compiling; later runs start at once.", file=sys.stderr, flush=True)
+        say_compiling()
 
     def on_end(self, _: object) -> None:
         pass

@@ -11,7 +11,7 @@ from ems.reports.backtest.operation import hour_by_day
 from ems.reports.html.page import render, write_page
 from ems.series import Series, read_series
 from ems.site import vary_site
-from ems.studies.backtest import history, kernel, replay
+from ems.studies.backtest import history
 from ems.studies.backtest.run import backtest
 from ems.studies.backtest.trace import Trace, trace_of
 from tests.needs import ems
@@ -62,8 +62,7 @@ def test_money_by_strategy_explains_the_whole_gain(park, tariff, step_s):
     assert sum(result.gain_by_use_eur.values()) == pytest.approx(result.gain_eur)
 
 
-def test_peak_shaving_is_credited_with_the_demand_charge_once(park, monkeypatch):
-    monkeypatch.setattr(replay, "_compiled", lambda *_: kernel.run_rows)
+def test_peak_shaving_is_credited_with_the_demand_charge_once(park):
     site = vary_site(
         park,
         tariff={"demand_eur_kw": 8760},

@@ -22,7 +22,7 @@ from ems.site.outside_forecasts import FORECAST_COLUMNS
 from ems.site.sun import DAY_S
 from ems.studies.backtest.auctions import Held
 from ems.studies.backtest.history import lay_out
-from ems.studies.backtest.replay import Replay
+from ems.studies.backtest.replay import WORTH_COMPILING_STEPS, Replay
 from ems.studies.backtest.slots import slot_means
 from ems.studies.backtest.traded import TradedRun
 from ems.studies.progress import Progress, silent
@@ -31,7 +31,6 @@ _MOST_DAYS_BEYOND = 7
 BEYOND_S = (_MOST_DAYS_BEYOND + 3) * DAY_S
 """How far a day's bids may read the columns that end later than the others."""
 _ENOUGH_DAYS = 7
-_WORTH_COMPILING_ROWS = 150_000
 
 
 class GateBids(NamedTuple):
@@ -73,7 +72,7 @@ def bids_for(site: Site, series: Series, day: date, progress: Progress = silent)
     margins = {f"{x}_margin_min": markets.margin_min(x) for x in RESERVES if x in markets.trade}
     site = site.model_copy(update={"markets": markets.model_copy(update=margins)})
     history = lay_out(site, series)
-    run = TradedRun(Replay(site, history, compile=len(series) > _WORTH_COMPILING_ROWS), day)
+    run = TradedRun(Replay(site, history, compile=len(series) > WORTH_COMPILING_STEPS), day)
     run.auctions.slots = _with_later_prices(run.auctions.slots, series)
     run.bid(progress)
     held = [each for each in run.auctions.held if each.gate.day == day]

@@ -17,11 +17,10 @@ from ems.ageing.wear import wear_share
 from sim_plant.physics import Hardware, bms_limits_kw, park_output_kw, run_battery
 from strategies.arbiter import Decision, decide
 from strategies.band import Strategy
-from strategies.loops import map_tuple
 from strategies.registry import Inputs
 from strategies.view import Battery, Sun, View
 
-Array = Any  # of float64; numpy's own types would only be noise in code that numba reads
+Array = Any  # of float64; numpy's own types would only be noise in code that compiles
 
 STORED_KWH, CAPACITY_KWH, SETPOINT_KW, GRID_KW, LOSSES_KWH, QUARTER_KWH, QUARTER_S = range(7)
 WEAR_SHARE, SHARE_KW = 7, 8
@@ -67,7 +66,7 @@ class State(NamedTuple):
 
     now: Array
     memories: Any  # one for each strategy
-    trail: Array
+    trail: Array  # used only within a step, so compiled code keeps its own
     counter: Array
     fade: Any  # a Fade, or its record
     books: Array
@@ -105,11 +104,8 @@ def run_rows(
     state: State,
     first: int,
     last: int,
-    steps: int | None,
 ) -> None:
-    """`steps` are those of a row. None means one, and compiles to a loop a third faster for it."""
-    steps_per_row = 1 if steps is None else steps
-    now = state.now
+    now, steps_per_row = state.now, axis.steps_per_row
     stored_kwh, capacity_kwh = now[STORED_KWH], now[CAPACITY_KWH]
     cells = _Cells(stored_kwh, capacity_kwh, stored_kwh / capacity_kwh, now[LOSSES_KWH])
     setpoint_kw, share_kw, grid_kw = now[SETPOINT_KW], now[SHARE_KW], now[GRID_KW]
@@ -154,7 +150,7 @@ def _read_row(
 ) -> _Row:
     day = int((row_s - axis.first_midnight_s) * (1 / 86400))
     sun = Sun(axis.sun_s[day, 0], axis.sun_s[day, 1], axis.sun_s[day + 1, 0])
-    inputs = Inputs(*map_tuple(_at, columns.inputs, index))
+    inputs = Inputs(*[_at(column, index) for column in columns.inputs])
     premium_lost = _at(columns.premium_lost, index) > 0
     rates = rates_at(model.terms, inputs.price_eur_mwh, premium_lost, inputs.max_export_kw)
     available_kw, limit_kw = _at(columns.available_kw, index), _at(columns.limit_kw, index)

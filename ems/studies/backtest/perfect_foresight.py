@@ -21,10 +21,9 @@ from ems.studies.backtest.baseline import baseline
 from ems.studies.backtest.history import lay_out
 from ems.studies.backtest.outcome import outcome_of
 from ems.studies.backtest.planned import give_plan
-from ems.studies.backtest.replay import Replay
+from ems.studies.backtest.replay import WORTH_COMPILING_STEPS, Replay
 from ems.studies.backtest.result import Backtest
 
-_WORTH_COMPILING_ROWS = 150_000
 _LEVELS_BY_SLOTS = 6e6  # a short series can afford finer levels
 _TOTALS = ("cash_eur", "charged_kwh", "discharged_kwh", "peak_import_kw", "damage")
 
@@ -53,7 +52,7 @@ def plan_series(site: Site, series: Series) -> BestSchedule:
     site = vary_site(site.model_copy(update={"markets": None}), control={"priority": ["plan"]})
     history = lay_out(site, series)
     history = replace(history, axis=history.axis._replace(rows_per_trace=1))
-    compile = len(series) > _WORTH_COMPILING_ROWS
+    compile = len(series) > WORTH_COMPILING_STEPS
     without = baseline(site, history, compile=compile)
 
     def holding(billed: Flags) -> Replay:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,24 @@ from ems.ageing.fade import Fade
 from ems.ageing.life import capacity_ratio
 from ems.ageing.rainflow import feed, new_counter
 from ems.ageing.warranty import Throughput
-from ems.base.compiler import compiled, record_type
+from ems.base.native.arguments import Scratch
+from ems.base.native.program import Program
+from ems.base.native.storage import Shuffled, record_type
 from ems.site import Site
 from ems.site.battery_model import battery_of, hardware_of, start_soc
 from ems.site.site import build_stack
 from ems.studies.backtest import kernel
 from ems.studies.backtest.history import History
 from ems.studies.backtest.trading import Trading
-from sim_plant.losses import Losses
 from strategies.arbiter import FIRST, TRAIL_SIZE
 from strategies.band import Strategy
-from strategies.definition import Nothing
-from strategies.memory import NoMemory, by_name, from_numbers
-from strategies.registry import STRATEGIES, Inputs
+from strategies.memory import by_name, from_numbers
+from strategies.registry import STRATEGIES
 
-
-@cache
-def _compiled(classes: frozenset[type]) -> Callable[..., None]:
-    # Without reference counting, which the kernel does not need and which would halve its speed.
-    return compiled(kernel.run_rows, (Losses, Inputs, *classes), _nrt=False)
+WORTH_COMPILING_STEPS = 20_000
+"""A new set of strategies takes as long to compile as this many steps take to interpret."""
+# So many steps repay code that is compiled for one site's order and switches.
+_WORTH_TUNING_STEPS = 1e7
 
 
 class Replay:
@@ -43,24 +42,21 @@ class Replay:
         with_battery: bool = True,
         trace: bool = False,
         compile: bool = True,
-        one_of_many: bool = False,
     ) -> None:
-        """`one_of_many` says that enough runs will follow to repay a compilation of their own."""
-        steps = history.axis.steps_per_row
-        self._steps = None if one_of_many and steps == 1 else steps
         self.site, self.history, self.row = site, history, 0
-        self.stack: tuple[Strategy, ...] = build_stack(site) or (Nothing(),)
+        self.stack: tuple[Strategy, ...] = build_stack(site)
         battery, hardware, life = battery_of(site), hardware_of(site), site.ageing.life
         soc = start_soc(site.battery)
         self.names = ("idle", "protection", *site.control.priority)
         self.with_battery, self.compile = with_battery, compile
         self.trading: Trading | None = None  # once a run that bids has ended
-        self.warranty, self.throughput = site.warranty.terms(hardware.capacity_kwh), Throughput()
+        self._rows, self._new_year_row = len(history.series), 0
+        self.warranty, self._throughput = site.warranty.terms(hardware.capacity_kwh), Throughput()
         if not with_battery:  # the same stack with no power needs no second compilation
             battery = battery._replace(power_kw=0.0, apparent_kva=0.0)
             hardware, soc = hardware._replace(auxiliary_kw=0.0), 0.0
         self.model = kernel.Model(battery, hardware, life, terms_of(site))
-        self._memory_types = [STRATEGIES[name].memory for name in self.names[FIRST:]] or [NoMemory]
+        self._memory_types = [STRATEGIES[name].memory for name in self.names[FIRST:]]
         ranks = FIRST + len(self.stack)
         lines = math.ceil(len(history.series) / history.axis.rows_per_trace) if trace else 0
         self.state = kernel.State(
@@ -83,32 +79,55 @@ class Replay:
         if history.axis.step_s >= 900:
             now[kernel.QUARTER_S] = history.axis.start_s
         feed(self.state.counter, life, soc)
-        self._run = _compiled(frozenset(map(type, self.stack))) if compile else kernel.run_rows
+        self._bound: tuple[History, kernel.Model, Callable[[int, int], None]] | None = None
 
     def advance(self, last: int | None = None) -> "Replay":
         """Run up to the row `last`, or to the end."""
-        series, terms, used = self.history.series, self.warranty, self.throughput
-        last = len(series) if last is None else min(last, len(series))
+        last = self._rows if last is None else min(last, self._rows)
         while self.row < last:  # the warranty counts each of its years apart
-            turn = math.ceil(terms.start_s(terms.year_at(used.elapsed_s) + 1) / series.step_s)
-            self._run_to(min(last, max(turn, self.row + 1)))
-            discharged_kwh = float(self.state.books[books.DISCHARGED_KWH])
-            used.move_on(terms, self.row * series.step_s, discharged_kwh)
+            if self.row == self._new_year_row:
+                terms = self.warranty
+                turn_s = terms.start_s(terms.year_at(self.throughput.elapsed_s) + 1)
+                turn = math.ceil(turn_s / self.history.series.step_s)
+                self._new_year_row = max(turn, self.row + 1)
+            self._run_to(min(last, self._new_year_row))
         return self
 
+    @property
+    def throughput(self) -> Throughput:
+        elapsed_s = self.row * self.history.series.step_s
+        discharged_kwh = float(self.state.books[books.DISCHARGED_KWH])
+        self._throughput.move_on(self.warranty, elapsed_s, discharged_kwh)
+        return self._throughput
+
     def _run_to(self, last: int) -> None:
-        history = self.history
-        self._run(
-            self.stack,
-            self.model,
-            history.axis,
-            history.columns,
-            self.state,
-            self.row,
-            last,
-            self._steps,
-        )
+        history, model = self.history, self.model
+        if not (self._bound and self._bound[0] is history and self._bound[1] is model):
+            self._bound = history, model, self._program()
+        self._bound[2](self.row, last)
         self.row = last
+
+    def _program(self) -> Callable[[int, int], None]:
+        if not self.compile:
+            history = self.history
+            arguments = self.stack, self.model, history.axis, history.columns, self.state
+            return partial(kernel.run_rows, *arguments)
+        tuned = self.history.steps > _WORTH_TUNING_STEPS
+        return Program(kernel.run_rows, [self.arguments(tuned)], tuned)
+
+    def arguments(self, tuned: bool) -> tuple[Any, ...]:
+        """For compiled code. Unless that is tuned, the order of priorities is only data to it."""
+        stack: Any = self.stack
+        memories = self.state.memories
+        if not tuned:
+            places = sorted(range(len(stack)), key=self.names[FIRST:].__getitem__)
+            order = np.argsort(places).astype(float)
+            stack, memories = (
+                Shuffled(tuple(each[place] for place in places), order)
+                for each in (stack, memories)
+            )
+        state = self.state._replace(memories=memories, trail=Scratch(*self.state.trail.shape))
+        return stack, self.model, self.history.axis, self.history.columns, state
 
     def memory_numbers(self) -> list[list[float]]:
         return [_numbers(each) for each in self.state.memories]
@@ -128,7 +147,7 @@ class Replay:
 
 
 def _blank(kind: type, compile: bool) -> Any:
-    return np.zeros(1, record_type(kind)).view(np.recarray)[0] if compile else from_numbers(kind)
+    return np.zeros(1, record_type(kind))[0] if compile else from_numbers(kind)
 
 
 def _numbers(memory: Any) -> list[float]:

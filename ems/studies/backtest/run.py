@@ -8,13 +8,11 @@ from ems.studies.backtest.history import lay_out, longest_step_s
 from ems.studies.backtest.kernel import WEAR_SHARE
 from ems.studies.backtest.outcome import Outcome, outcome_of
 from ems.studies.backtest.ramp import step_for_ramp_s
-from ems.studies.backtest.replay import Replay
+from ems.studies.backtest.replay import WORTH_COMPILING_STEPS, Replay
 from ems.studies.backtest.result import Backtest
 from ems.studies.progress import Progress, portion, silent
 
 _STEPS_AT_ONCE = 2_000_000  # between two looks at the progress bar and at Ctrl-C
-# Each stack is a compilation of its own, which takes as long as interpreting this many steps.
-_WORTH_COMPILING_STEPS = 150_000
 
 
 def backtest(
@@ -59,7 +57,7 @@ def each_alone(
     for place, (name, single) in enumerate(names.items()):
         history = lay_out(single, series, step_s)
         advance = portion(progress, place / len(names), (place + 1) / len(names))
-        compile = history.steps > _WORTH_COMPILING_STEPS or "plan" in single.control.priority
+        compile = history.steps > WORTH_COMPILING_STEPS or "plan" in single.control.priority
         replay = Replay(single, history, compile=compile)
         at_once = _STEPS_AT_ONCE if compile else history.steps // 20
         outcomes[name] = outcome_of(run_to_end(replay, advance, steps_at_once=at_once))

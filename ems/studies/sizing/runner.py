@@ -30,7 +30,6 @@ _WITH_POWER = {
 }
 _WITH_CAPACITY = {"capacity_kwh", "reserve_kwh", "throughput_mwh"}
 _MOST_OUTSIDE = 0.01  # of the time, outside the corridor
-_MANY_STEPS = 4e8
 
 
 class Size(NamedTuple):
@@ -104,7 +103,7 @@ class Runner:
         self.years = (self.history.series.end_s - self.history.series.start_s) / YEAR_S
         self.auxiliary_share = hardware_of(self.site).auxiliary_kw / self.site.battery.power_kw
         self.planned = "plan" in self.site.control.priority
-        self._compile, self._many = compile, False
+        self._compile = compile
         self._known: dict[Size, Yearly] = {}  # a planned run is too slow to repeat
         # These runs also compile: once, and on the main thread, where Ctrl-C can stop it.
         self.baseline = baseline(self.site, self.history, compile=compile)
@@ -149,11 +148,6 @@ class Runner:
         return [(part, size.in_part(place)) for place, part in enumerate(self.parts)]
 
     def run_all(self, sizes: Sequence[Size]) -> list[Yearly]:
-        runners = [runner for size in sizes[:1] for runner, _ in self.trials(size)]
-        if not self.planned and len(sizes) * self.history.steps > _MANY_STEPS:
-            for runner in runners:
-                runner._many = True
-            self.run(sizes[0])  # compiles on the main thread
         if not self.planned:
             return self.workers.map(self.run, sizes)
         new = [size for size in sizes if size not in self._known]
@@ -207,7 +201,7 @@ class Runner:
         return replay
 
     def _run_through(self, site: Site) -> Replay:
-        replay = Replay(site, self.history, compile=self._compile, one_of_many=self._many)
+        replay = Replay(site, self.history, compile=self._compile)
         return run_to_end(replay, self.workers.check)
 
     def _refill_price_eur_kwh(self) -> float:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ems.studies.backtest.replay import WORTH_COMPILING_STEPS
 from ems.studies.backtest.run import singles
 from ems.studies.sizing import peak_shaving, search_space
 from ems.studies.sizing.appraisal import Candidate, LimitRule, appraise_again
@@ -13,8 +14,6 @@ from ems.studies.sizing.runner import Runner
 
 _STRETCHES = (0.25, 0.5, 0.75, 1.0, 1.5)
 _MULTIPLES = (0.0, 0.5, 1.0, 1.5, 2.0)
-# Each stack is a compilation of its own, which takes as long as interpreting this many steps.
-_WORTH_COMPILING_STEPS = 50_000
 
 
 class PeakRatio(NamedTuple):
@@ -75,7 +74,7 @@ def _each_alone(runner: Runner, battery: Candidate, rule: LimitRule) -> dict[str
     sites = singles(runner.site)
     if len(sites) < 2:
         return {}
-    long = runner.history.steps > _WORTH_COMPILING_STEPS
+    long = runner.history.steps > WORTH_COMPILING_STEPS
     runners = {
         name: runner.with_site(site, compile=long or site.markets is not None)
         for name, site in sites.items()

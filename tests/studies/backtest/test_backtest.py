@@ -69,10 +69,10 @@ def test_compiled_and_interpreted_runs_agree(park, seed, step_s, grid_charging, 
     site = vary_site(park, tariff={"grid_charging": grid_charging})
     history = lay_out(site, data, step_s)
     compiled = Replay(site, history, trace=True).advance(pause).advance()
-    plain = Replay(site, history, trace=True, compile=False, one_of_many=True).advance()
+    plain = Replay(site, history, trace=True, compile=False).advance()
     states = [
         run.state._replace(
-            memories=np.hstack(run.memory_numbers()), fade=[*by_name(run.fade()).values()]
+            memories=np.hstack(run.memory_numbers()), fade=[*by_name(run.fade()).values()], trail=0
         )
         for run in (compiled, plain)
     ]

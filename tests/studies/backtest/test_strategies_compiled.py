@@ -62,7 +62,7 @@ def test_compiled_and_interpreted_runs_agree(seed, step_s):
     assert plain.state.uses[FIRST:-1, USE_DISCHARGED_KWH].all()  # every use had its turn
     states = [
         run.state._replace(
-            memories=np.hstack(run.memory_numbers()), fade=[*by_name(run.fade()).values()]
+            memories=np.hstack(run.memory_numbers()), fade=[*by_name(run.fade()).values()], trail=0
         )
         for run in (compiled, plain)
     ]

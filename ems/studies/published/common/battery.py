@@ -17,14 +17,13 @@ from ems.site.battery_model import losses_of
 from ems.site.loading import explain_errors
 from ems.site.section import Section, key
 from ems.studies.backtest.history import History
-from ems.studies.backtest.replay import Replay
+from ems.studies.backtest.replay import WORTH_COMPILING_STEPS, Replay
 from ems.studies.investment.technologies import TECHNOLOGIES, UTILITY, Technology, technology
 
 SPOT = {"import_eur_mwh": "spot", "export_eur_mwh": "spot", "grid_charging": True}
 """The tariff that settles all energy at the series' price."""
 
 _OWN = "-own"
-_STEPS_WORTH_COMPILING = 30_000
 
 
 class _Changes(Section):
@@ -181,5 +180,5 @@ def price_notes(kinds: Iterable[Technology]) -> list[str]:
 
 def replay_of(site: Site, history: History, runs: int, *, with_battery: bool = True) -> Replay:
     """Compiled only if that pays for `runs` of this length."""
-    worth_it = runs * history.steps > _STEPS_WORTH_COMPILING
+    worth_it = runs * history.steps > WORTH_COMPILING_STEPS
     return Replay(site, history, with_battery=with_battery, compile=worth_it)
