@@ -4,7 +4,7 @@ BIN := .venv/bin
 BENCHMARKS := backtest_speed rainflow_speed cycle_latency daemon_load plan_speed plan_value \
 	plan_forecasts price_forecasts market_value sizing_speed stochastic_speed
 
-.PHONY: demo test test-slow setup lint bench docs reference
+.PHONY: demo test test-slow setup lint bench docs reference deb
 
 demo: setup
 	@$(BIN)/ems demo
@@ -34,6 +34,10 @@ docs: setup
 
 reference: setup
 	$(BIN)/python -m tools.manual.reference
+
+# The package runs on the system's own Python, so that one builds it.
+deb:
+	/usr/bin/python3 deploy/debian/build.py dist
 
 setup: .venv/installed
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Installs or upgrades the service. It keeps the site file, the token and the store.
+# Installs or upgrades the service where the Debian package does not fit.
+# It keeps the site file, the token and the store.
 set -euo pipefail
 umask 022
 
@@ -27,6 +28,7 @@ done
 python=${PYTHON:-python3}
 [[ $root ]] || ((EUID == 0)) || fail "this needs root; run it with sudo"
 [[ $source == git+* ]] || source=$(realpath -qe "$source") || fail "SOURCE does not exist"$'\n'"$usage"
+[[ ! -d $root/usr/lib/pagoda-ems ]] || fail "the Debian package is installed; upgrade it with dpkg"
 command -v systemd-sysusers >/dev/null || fail "this machine has no systemd; use \`ems run\` instead"
 "$python" -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null ||
     fail "Python 3.11 or newer with venv is needed (Debian: python3-venv); name it in PYTHON"

@@ -10,14 +10,15 @@ from ems.site.loading import load_site, vary_site
 from ems.site.site import Site
 
 _SITE, _STORE = Path("etc/pagoda-ems/site.toml"), Path("var/lib/pagoda-ems/site.sqlite")
-_UNIT = Path("etc/systemd/system/pagoda-ems.service")
+# Where install.sh and the Debian package put the service file.
+_UNITS = [Path(folder, "systemd/system/pagoda-ems.service") for folder in ("etc", "lib")]
 
 
 def load_with_store(site_file: Path, store: Path | None = None) -> Site:
     """`store` is the value of `--store`. The stop lies in the store, so all must find the same."""
     site = load_site(site_file)
     if store is None and (root := _root_of(site_file)):
-        served = (root / _UNIT).exists() or (root / _STORE).parent.exists()
+        served = any((root / path).exists() for path in (*_UNITS, _STORE.parent))
         # A site that has only ever run without the service keeps its history.
         if served or not site.store_path.exists():
             store = root / _STORE

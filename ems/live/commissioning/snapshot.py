@@ -63,7 +63,9 @@ async def _read(device: Device, night: bool) -> Reading:
 async def _identity(device: Device) -> tuple[tuple[int, ...], str | None]:
     spec = device.spec
     if not isinstance(device, SunSpecDevice):
-        place = load_profile(spec.profile).section(spec.role).read[REQUIRED[spec.role]]
+        read = load_profile(spec.profile).section(spec.role).read
+        # A hybrid's battery power may be worked out from its other powers.
+        place = read.get(REQUIRED[spec.role]) or read["ac_kw"]
         unit = spec.unit if place.unit is None else place.unit
         return (unit, place.model or 0, *place.addresses), None
     registers: tuple[int, ...] = ()
