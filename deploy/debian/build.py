@@ -49,7 +49,9 @@ def build(folder: Path, scratch: Path) -> Path:
 
 def install_libraries(library: Path, pip: Path, copy: Path) -> None:
     # pip builds in place, where it would reuse stale files.
-    shutil.copytree(SOURCE, copy, ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info"))
+    shutil.copytree(
+        SOURCE, copy, ignore=shutil.ignore_patterns(".*", "build", "dist", "*.egg-info")
+    )
     run(pip, "install", "--no-compile", "-c", SOURCE / "constraints.txt", "--target", library, copy)
     for pattern in (*UNUSED, "*.dist-info/direct_url.json"):
         for path in [*library.glob(pattern)]:

@@ -1,6 +1,5 @@
 """From a table to samples: numbers at moments in UTC, in the order of time."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,11 @@ from ems.series.columns.row_filters import conflict, select_rows
 from ems.series.columns.tenders import with_tender_prices
 from ems.series.columns.values import SampleColumn, drop_markers, unit_of
 from ems.series.model import Floats
-from ems.series.tables.cells import text
 from ems.series.tables.numbers import read_numbers
+from ems.series.tables.spool import spooled
 from ems.series.tables.table import Table
 from ems.series.tables.units import UNITS
 from ems.series.time.dialects import normalise
-from ems.series.time.stamps import is_dated
 from ems.series.time.time_columns import TimeColumns, read_time_columns
 from ems.series.time.timeline import Content, Timeline, to_timeline
 
@@ -39,7 +37,6 @@ def to_samples(table: Table, timezone: str) -> Samples:
     if wants_limit(table):
         table = one_plant(table)
     times = read_time_columns(table)
-    table = _without_stamps(table, times.used)
     columns = _read_columns(table, times)
     events = times.ends is not None and len(columns) == 1 and COLUMNS[columns[0].target].limit
     filled = np.logical_or.reduce([~np.isnan(column.numbers) for column in columns])
@@ -49,20 +46,12 @@ def to_samples(table: Table, timezone: str) -> Samples:
         raise table.source.error("it has no values; check the export")
     if not events and (timeline.stamp_ms[1:] <= timeline.stamp_ms[:-1]).any():
         timeline = _in_order(table, times.used, timeline, [each.numbers for each in columns])
+    elapsed = times.elapsed
+    del times  # its clock readings make room
     for i, each in enumerate(columns):  # one at a time, to save memory
-        columns[i] = each._replace(numbers=each.numbers[timeline.rows])
-    return Samples(table, timeline, columns, events, times.elapsed)
-
-
-def _without_stamps(table: Table, used: set[int]) -> Table:
-    """The stamps are most of a file's text. Once they are read, the first stands for them all."""
-    columns = [
-        np.broadcast_to(cells[:1].copy(), cells.shape)
-        if index in used and is_dated(text(cells[0]))
-        else cells
-        for index, cells in enumerate(table.columns)
-    ]
-    return replace(table, columns=columns)
+        columns[i] = each._replace(numbers=spooled(each.numbers[timeline.rows]))
+    timeline = timeline._replace(rows=spooled(timeline.rows))
+    return Samples(table, timeline, columns, events, elapsed)
 
 
 def _read_columns(table: Table, times: TimeColumns) -> list[SampleColumn]:
@@ -86,7 +75,7 @@ def _read_columns(table: Table, times: TimeColumns) -> list[SampleColumn]:
                 total = total_beside(table, index, times.used) if is_power else None
                 times.marks_end |= bool(total and total.marks_end)
                 unit = unit_of(table, index, target, numbers[:: times.order], total)
-                columns.append(SampleColumn(target, index, numbers, unit))
+                columns.append(SampleColumn(target, index, spooled(numbers), unit))
             else:
                 table.source.note(_("{column} is empty and left out", column=table.label(index)))
         if len(indexes) > 1:

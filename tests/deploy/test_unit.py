@@ -36,3 +36,10 @@ def test_the_installer_refuses_before_it_writes(tmp_path, arguments, cause):
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert cause in done.stderr
+
+
+def test_the_installer_does_not_hide_the_debian_package(tmp_path):
+    (tmp_path / "usr/lib/pagoda-ems").mkdir(parents=True)
+    command = [ROOT / "deploy/install.sh", "--root", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2 and "upgrade it with dpkg" in done.stderr

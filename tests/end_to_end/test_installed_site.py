@@ -69,10 +69,11 @@ def test_the_daemon_is_not_given_the_token_file_that_only_root_can_read(site):
     assert load_as_served(site).http.token_file == token
 
 
-def test_a_site_that_never_had_the_service_keeps_its_store(site, tmp_path):
+@pytest.mark.parametrize("folder", ["etc", "lib"])
+def test_a_site_that_never_had_the_service_keeps_its_store(site, tmp_path, folder):
     (own := site.with_suffix(".sqlite")).touch()
     assert load_with_store(site).store_path == load_as_served(site).store_path == own
-    (unit := tmp_path / "etc/systemd/system/pagoda-ems.service").parent.mkdir(parents=True)
+    (unit := tmp_path / folder / "systemd/system/pagoda-ems.service").parent.mkdir(parents=True)
     unit.touch()
     assert load_with_store(site).store_path == load_as_served(site).store_path == tmp_path / STORE
 

@@ -26,9 +26,9 @@ def own(column, values, start="2025-01-01T00:00Z", minutes=15):
 
 def zipped(files):
     content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+    with zipfile.ZipFile(content, "w") as archive:
         for name, text in files.items():
-            archive.writestr(name, text)
+            archive.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)  # of a fixed date
     return content.getvalue()
 
 

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 
 from ems.base.errors import InputError
 from ems.series.formats.entsoe_xml import AUCTION, HOURLY, field, moment, parse_xml, period_points
-from ems.series.formats.unpack import read_bytes, to_utf8
+from ems.series.formats.unpack import joined, read_chunks, to_utf8
 from ems.series.tables.source import parse_source
 from ems.series.tables.units import find_unit
 
@@ -35,7 +35,7 @@ class Quote(NamedTuple):
 def read_quotes(path: str) -> list[Quote] | None:
     """None if the reply is in no service's format, as that of a proxy may be."""
     source = parse_source(path)
-    data = to_utf8(source, read_bytes(source))
+    data = joined(to_utf8(source, read_chunks(source)))
     if data.lstrip().startswith(b"<"):
         return _entsoe(parse_xml(source, data))
     try:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -20,45 +21,65 @@ from ems.series.formats.layout import (
 from ems.series.formats.unpack import MAX_FILE_BYTES, MIB, check_size
 from ems.series.tables.cells import Cells
 from ems.series.tables.source import Source
+from ems.series.tables.spool import Part, Spool
 from ems.series.tables.table import MAX_CELL_BYTES, Lines, Table, check_cell_count, to_columns
 
 MAX_ROWS = 40_000_000
 _DELIMITERS = "\t;|, "
-_BLOCK_BYTES = 2 * MIB
+_BLOCK_BYTES = _FOOTER_BYTES = 2 * MIB
 Block = tuple[list[Cells], Lines]  # columns, and the line of each row
 
 
-def read(source: Source, data: bytes) -> Table:
+def read(source: Source, chunks: Iterator[bytes]) -> Table:
+    data = b""
+    while len(data) < MIB and (chunk := next(chunks, None)) is not None:
+        data += chunk
     lines = data[:MIB].split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
     head = b"\n".join(lines).decode(errors="replace")
     delimiter, layout, first_line = _dialect(source, head)
     if len(layout.headers) >= MAX_COLUMNS:
         raise source.error(f"it has {MAX_COLUMNS} columns or more; write one row for each stamp")
     start = sum(len(line) + 1 for line in lines[: first_line - 1])
-    end = _cut_footer(source, data, start, delimiter, layout)
-    count = data.count(b"\n", start, end)
-    if count > MAX_ROWS:
-        raise source.error(f"it has over {MAX_ROWS:,} lines, the limit; use a shorter period")
-    check_cell_count(source, count * len(layout.headers), len(data))
-    blocks = []
-    while start < end:
-        stop = _block_end(data, start, end)
-        block = data[start:stop]
-        blocks.append(_split_block(source, block, first_line, delimiter, len(layout.headers)))
-        first_line += block.count(b"\n") + 1
-        start = stop + 1
-    del data  # the cells are a copy of it
-    return layout.table(source, *_join_blocks(source, blocks), delimiter)
+    blocks = _blocks(source, chain([data[start:]], chunks), delimiter, layout)
+    columns, row_lines = _split(source, blocks, first_line, delimiter, len(layout.headers))
+    return layout.table(source, columns, row_lines, delimiter)
 
 
-def _join_blocks(source: Source, blocks: list[Block]) -> Block:
-    """Lets go of each column's blocks once they are joined, to save memory."""
-    lines = np.concatenate([lines for _, lines in blocks])
-    parts = [list(part) for part in zip(*(columns for columns, _ in blocks), strict=True)]
-    blocks.clear()
-    row_bytes = sum(max(cells.itemsize for cells in part) for part in parts)
-    check_size(source, row_bytes * len(lines), 2 * MAX_FILE_BYTES)
-    return [np.concatenate(parts.pop(0)) for _ in range(len(parts))], lines
+def _blocks(
+    source: Source, chunks: Iterator[bytes], delimiter: str, layout: Layout
+) -> Iterator[bytes]:
+    """Whole rows, without the last line end. What may be the footer is held back."""
+    data = b""
+    for chunk in chunks:
+        data += chunk
+        while (stop := _block_end(data)) + _FOOTER_BYTES < len(data):
+            yield data[:stop]
+            data = data[stop + 1 :]
+    data = data[: _cut_footer(source, data, delimiter, layout)]
+    while data:
+        stop = _block_end(data)
+        yield data[:stop]
+        data = data[stop + 1 :]
+
+
+def _split(
+    source: Source, blocks: Iterator[bytes], first_line: int, delimiter: str, width: int
+) -> Block:
+    spool, count, size_bytes = Spool(), 0, 0
+    parts: list[list[Part]] = [[] for _ in range(width + 1)]
+    widest = np.zeros(width, np.int64)
+    for block in blocks:
+        line, size_bytes = first_line + count, size_bytes + len(block) + 1
+        count += block.count(b"\n") + 1
+        if count > MAX_ROWS:
+            raise source.error(f"it has over {MAX_ROWS:,} lines, the limit; use a shorter period")
+        check_cell_count(source, count * width, size_bytes)
+        columns, lines = _split_block(source, block, line, delimiter, width)
+        widest = np.maximum(widest, [cells.itemsize for cells in columns])
+        check_size(source, int(widest.sum()) * count, 2 * MAX_FILE_BYTES)
+        for own, rows in zip(parts, [*columns, lines], strict=True):
+            own.append(spool.write(rows))
+    return [spool.column(own) for own in parts[:-1]], spool.column(parts[-1])
 
 
 def _rows(text: str, delimiter: str, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
@@ -109,14 +130,14 @@ def _delimiters(head: str) -> list[str]:
     return [";", " "] if found in ([], [" "]) else found
 
 
-def _cut_footer(source: Source, data: bytes, start: int, delimiter: str, layout: Layout) -> int:
+def _cut_footer(source: Source, data: bytes, delimiter: str, layout: Layout) -> int:
     end = len(data)
     footer: list[list[str]] = []
     for _ in range(100_000):  # spreadsheets leave many empty rows
-        cut = max(data.rfind(b"\n", start, end) + 1, start)
+        cut = data.rfind(b"\n", 0, end) + 1
         line = data[cut : min(end, cut + 100_000)].decode(errors="replace")
         row = next((row for _, row in _rows(line, delimiter)), [])
-        if cut == start or not layout.is_footer(row) or line.count('"') % 2:
+        if cut == 0 or not layout.is_footer(row) or line.count('"') % 2:
             break
         if any(row):
             footer.insert(0, row)
@@ -127,11 +148,11 @@ def _cut_footer(source: Source, data: bytes, start: int, delimiter: str, layout:
     return end
 
 
-def _block_end(data: bytes, start: int, end: int) -> int:
-    stop = data.find(b"\n", start + _BLOCK_BYTES, end)
-    if stop > 0 and data.count(b'"', start, stop) % 2 and (quote := data.find(b'"', stop)) > 0:
-        stop = data.find(b"\n", quote, end)
-    return end if stop < 0 else stop
+def _block_end(data: bytes) -> int:
+    stop = data.find(b"\n", _BLOCK_BYTES)
+    if stop > 0 and data.count(b'"', 0, stop) % 2 and (quote := data.find(b'"', stop)) > 0:
+        stop = data.find(b"\n", quote)
+    return len(data) if stop < 0 else stop
 
 
 def _split_regular(block: bytes, delimiter: str, width: int) -> list[Cells] | None:

@@ -1,9 +1,12 @@
 """The file formats. A file's first bytes tell its format, never its name."""
 
 import re
+from collections.abc import Iterator
 from importlib import import_module
+from itertools import chain
 
-from ems.series.formats.unpack import read_bytes, to_utf8
+from ems.series.formats import delimited
+from ems.series.formats.unpack import joined, read_chunks, to_utf8
 from ems.series.tables.source import Source
 from ems.series.tables.table import Table
 
@@ -20,14 +23,19 @@ TEXT_FORMATS = {
 
 
 def read_table(source: Source) -> Table:
-    held = [read_bytes(source)]  # handed over whole, so that the reader can let go of it
-    name = _recognise(BINARY_FORMATS, held[0])
+    name, chunks = _recognise(BINARY_FORMATS, read_chunks(source))
     if name is None:
-        held = [to_utf8(source, held.pop())]
-        name = _recognise(TEXT_FORMATS, held[0]) or "delimited"
-    table: Table = import_module(f"{__package__}.{name}").read(source, held.pop())
+        name, chunks = _recognise(TEXT_FORMATS, to_utf8(source, chunks))
+    if name is None:  # it may be far longer than the others, so it is never held whole
+        return delimited.read(source, chunks)
+    table: Table = import_module(f"{__package__}.{name}").read(source, joined(chunks))
     return table
 
 
-def _recognise(formats: dict[str, bytes], data: bytes) -> str | None:
-    return next((name for name, start in formats.items() if re.match(start, data)), None)
+def _recognise(
+    formats: dict[str, bytes], chunks: Iterator[bytes]
+) -> tuple[str | None, Iterator[bytes]]:
+    """The format, and the chunks from the first again."""
+    first = next(chunks, b"")
+    name = next((name for name, start in formats.items() if re.match(start, first)), None)
+    return name, chain([first], chunks)

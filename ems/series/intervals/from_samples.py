@@ -13,27 +13,38 @@ from ems.series.intervals.model import Intervals
 from ems.series.intervals.modelled_year import in_asked_year
 from ems.series.model import DAY_MS, HOUR_MS, Flags, Ints
 from ems.series.samples import Samples
+from ems.series.tables.spool import spooled
 from ems.series.time.steps import duration, ends_ms, snap, steps_ms
 from ems.series.time.zones import to_utc, to_wall
 
 
 def to_intervals(samples: Samples) -> list[Intervals]:
     """Uses up the columns of `samples`, so that no values are held twice."""
-    source, timeline = samples.table.source, samples.timeline
+    source, zone = samples.table.source, samples.timeline.zone
     if samples.elapsed and not source.get("start"):
         raise source.error("it has no dates; say when it starts", "start=2025-01-01T00:00")
-    if samples.events and timeline.end_ms is not None:
-        columns = [_from_events(samples, timeline.end_ms)]
+    if samples.events and samples.timeline.end_ms is not None:
+        columns = [_from_events(samples, samples.timeline.end_ms)]
     else:
-        bounds, columns = _bounds(samples), []
-        while samples.columns:
-            part = _from_rows(samples, samples.columns.pop(0), *bounds)
-            if columns and np.array_equal(part.edges_ms, columns[0].edges_ms):
-                part = part._replace(edges_ms=columns[0].edges_ms)
-            columns.append(part)
+        columns = _from_columns(samples)
+    del samples  # its timeline makes room for the values
+    columns = [each._replace(values=each.values[:]) for each in columns]
     if len(columns) > 1 and columns[0].column == columns[1].column:
         columns = [_sum(columns)]
-    return [scale_to_peak(scale_to_yearly(in_asked_year(each, timeline.zone))) for each in columns]
+    return [scale_to_peak(scale_to_yearly(in_asked_year(each, zone))) for each in columns]
+
+
+def _from_columns(samples: Samples) -> list[Intervals]:
+    """With their values spooled."""
+    bounds = _bounds(samples)
+    columns: list[Intervals] = []
+    while samples.columns:
+        part = _from_rows(samples, samples.columns.pop(0), *bounds)
+        if columns and np.array_equal(part.edges_ms, columns[0].edges_ms):
+            part = part._replace(edges_ms=columns[0].edges_ms)
+        part = part._replace(values=spooled(part.values))
+        columns.append(part)
+    return columns
 
 
 def _from_events(samples: Samples, end_ms: Ints) -> Intervals:

@@ -14,6 +14,7 @@ from ems.series.catalogue import COLUMNS, plain
 from ems.series.model import Flags, Ints
 from ems.series.tables.cells import Cells, text
 from ems.series.tables.source import Source, closest
+from ems.series.tables.spool import spooled
 from ems.series.tables.units import UNITS, Unit, find_unit
 
 MAX_CELL_BYTES = 120  # longer cells are remarks, and are cut
@@ -41,9 +42,8 @@ class Table:
         return [index for index in among if re.search(pattern, self.plain_headers[index])]
 
     def take(self, rows: Flags | Ints | slice) -> "Table":
-        return replace(
-            self, columns=[cells[rows] for cells in self.columns], lines=self.lines[rows]
-        )
+        columns = [spooled(cells[rows]) for cells in self.columns]
+        return replace(self, columns=columns, lines=spooled(self.lines[rows]))
 
     def name(self, index: int) -> str:
         """What to type to choose a column: its header if that is unique, else its number."""

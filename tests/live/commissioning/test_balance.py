@@ -13,6 +13,16 @@ SWAPPED = {"grid": {"unit": 2}, "pv": {"unit": 1}}
 PV_TURNED, GRID_TURNED = {"pv": {"positive": "consumption"}}, {"grid": {"positive": "export"}}
 NO_PARK = {"devices": {"park": None}, "control": {"priority": ["intraday"]}}
 ALARM = "meter_wrong", "grid.balance"
+HYBRID = """
+description = "A hybrid that does not measure its battery"
+source = "made up"
+[inverter]
+hybrid = true
+write_power = [{ address = 10, type = "int32", value = "order" }]
+[inverter.read]
+ac_kw = { address = 0, type = "int32" }
+pv_kw = { address = 2, type = "int32" }
+"""
 
 
 @pytest.mark.parametrize("site", [{}, NO_PARK])
@@ -161,3 +171,17 @@ async def test_a_sound_plant_with_late_meters_never_raises_it(tmp_path, site):
             await plant.run(cycles, available_kw=available_kw, load_kw=load_kw)
             assert ALARM not in plant.alarms
         await plant.stop()
+
+
+async def test_a_hybrid_adds_up_though_its_battery_power_is_worked_out(tmp_path):
+    (tmp_path / "own.toml").write_text(HYBRID)
+    hybrid = {"profile": str(tmp_path / "own.toml"), "pv_kw": 1200, "ac_kw": 1500}
+    devices = {"inverter": hybrid | {"allow_no_timer": True}, "pv": None, "park": None}
+    async with served(tmp_path, site={"generation_kw": 1200}, devices=devices) as plant:
+        plant.set(available_kw=900.0, load_kw=300.0)
+        failures, warnings = await plant.check()
+        plant.set(available_kw=200.0, load_kw=900.0)
+        plant.describe(devices=GRID_TURNED)
+        _, turned = await plant.check()
+    assert failures == [] and not any(text.startswith("grid: ") for text in warnings)
+    assert any("a demand of -" in text for text in turned)
