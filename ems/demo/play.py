@@ -7,14 +7,15 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
 from rich.console import Console
 from rich.live import Live
 
-from ems.demo.screen import Screen, summary
-from ems.live.cycle.status import status
+from ems.demo.screen import Screen
+from ems.live.cycle.controller import Controller
 from ems.live.daemon import run_daemon
 from ems.site import load_site, vary_site
 
@@ -22,7 +23,8 @@ _DAY = ("--start", "2025-05-15T00:00", "--end", "2025-05-16T00:00")
 _PORTS = ("15020", "15021", "15022")
 
 
-def play(speed: float, seed: int, listen: str | None) -> None:
+def play(speed: float, seed: int, listen: str | None, stay: bool | None = None) -> None:
+    """Without a terminal nobody is there to end it, so by default it then does not stay."""
     *device_ports, clock_port, http_port = _free_ports(len(_PORTS) + 2)
     listen = listen or f"127.0.0.1:{http_port}"
     text = files("ems.demo").joinpath("site.toml").read_text()
@@ -48,13 +50,25 @@ def play(speed: float, seed: int, listen: str | None) -> None:
         stack.enter_context(simulator)
         stack.callback(simulator.terminate)
         screen = Screen(site, stack.enter_context(Live(console=console, auto_refresh=False)), token)
-        daemon = run_daemon(site, clock_at=("127.0.0.1", clock_port), on_cycle=screen.draw)
+        stays = console.is_terminal if stay is None else stay
+        on_end = partial(_stay, screen, simulator) if stays else None
+        clock_at = "127.0.0.1", clock_port
+        daemon = run_daemon(site, clock_at=clock_at, on_cycle=screen.draw, on_end=on_end)
         try:
             controller = asyncio.run(daemon)
         finally:
             if code := simulator.poll():
                 sys.exit(f"error: the simulator ended with status {code}:\n{log.read_text()}")
-    console.print(summary(status(controller)))
+        screen.sum_up(controller)
+
+
+async def _stay(screen: Screen, simulator: subprocess.Popen[bytes], controller: Controller) -> None:
+    if await asyncio.to_thread(simulator.wait):
+        return  # the day was not over
+    await asyncio.to_thread(controller.store.flush)
+    screen.sum_up(controller)
+    screen.tell_of_staying()
+    await asyncio.Event().wait()
 
 
 def _free_ports(count: int) -> list[int]:

@@ -29,7 +29,7 @@ class Screen:
         self._zone, self._drawn_s = ZoneInfo(site.site.timezone), 0.0
         self._day: dict[int, tuple[float, float, float, str]] = {}
         self._clock = ""
-        self._said = ("", -1)
+        self._said, self._summed_up = ("", -1), False
 
     def draw(self, controller: Controller) -> None:
         if controller.cycles == 1:  # only now does the address answer
@@ -40,6 +40,16 @@ class Screen:
         if self._console.is_terminal and time.monotonic() - self._drawn_s > 0.2:
             self._drawn_s = time.monotonic()
             self._live.update(self._render(controller), refresh=True)
+
+    def sum_up(self, controller: Controller) -> None:
+        if not self._summed_up:
+            self._summed_up = True
+            self._live.stop()
+            self._console.print(_summary(status(controller)))
+
+    def tell_of_staying(self) -> None:
+        text = f"The page stays open at http://{self._site.http.listen}/ until you press Ctrl-C."
+        self._console.print(text, soft_wrap=True, markup=False)
 
     def _note(self, controller: Controller) -> None:
         """Keep each half hour's strongest moment. Without a terminal, print what changes."""
@@ -93,7 +103,7 @@ class Screen:
         return text
 
 
-def summary(now: dict[str, Any]) -> RenderableType:
+def _summary(now: dict[str, Any]) -> RenderableType:
     columns = (Column(name, justify="right") for name in ("Charged", "Discharged", "Gain"))
     table = Table(
         "Strategy", *columns, box=box.SIMPLE_HEAD, title="Summary of the day", title_justify="left"

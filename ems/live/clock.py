@@ -52,7 +52,7 @@ class SimulatorClock:
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
-        self._now_s = 0.0
+        self._now_s, self.ended = 0.0, False
         self.inputs: dict[str, float] = {}
         self.on_inputs: Callable[[dict[str, float]], None] = lambda inputs: None
 
@@ -90,5 +90,6 @@ class SimulatorClock:
             reply = json.loads(await self._reader.readline())
             self._now_s, self.inputs = reply["time_s"], reply["inputs"]
         except (OSError, ValueError, KeyError, TypeError):
+            self.ended = True
             raise TimeIsUp from None
         self.on_inputs(self.inputs)

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import signal
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack, closing, suppress
 
 from drivers.devices import Devices
@@ -32,8 +32,12 @@ async def run_daemon(
     observing: bool = False,
     clock_at: tuple[str, int] | None = None,
     on_cycle: Callable[[Controller], None] | None = None,
+    on_end: Callable[[Controller], Awaitable[None]] | None = None,
 ) -> Controller:
-    """Run until SIGTERM, SIGINT or SIGHUP, or until the simulator at `clock_at` ends."""
+    """Run until SIGTERM, SIGINT or SIGHUP, or until the simulator at `clock_at` ends.
+
+    After the simulator's end, the links stay open until `on_end` returns.
+    """
     wiring = wiring_of(site, controlling=not observing)
     async with AsyncExitStack() as stack:
         if not observing:
@@ -61,7 +65,7 @@ async def run_daemon(
         scheme = "https" if site.http.cert_file else "http"
         logging.getLogger("ems").info("%s: %s://%s/", site.site.name, scheme, site.http.listen)
 
-        cycles = asyncio.create_task(run_cycles(controller))
+        cycles = asyncio.create_task(_work(controller, on_end))
         numbers = [signal.SIGTERM, signal.SIGINT]
         if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             numbers.append(signal.SIGHUP)  # a terminal that closes must not leave an order standing
@@ -73,3 +77,11 @@ async def run_daemon(
         finally:
             await controller.stop()
     return controller
+
+
+async def _work(
+    controller: Controller, on_end: Callable[[Controller], Awaitable[None]] | None
+) -> None:
+    await run_cycles(controller)
+    if on_end:
+        await on_end(controller)

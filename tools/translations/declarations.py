@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Any, get_args
 
 import strategies
-from ems.base.texts import Text, declared
+from ems.base.texts import Text, declared, pieces
+from ems.live.alarms.kinds import KINDS, kind_of
+from ems.live.web.retelling import templates
+from ems.live.web.terms import INPUT_TERMS
 from ems.reports.assumptions import TABLES, meanings_of
 from ems.reports.wording import label, label_and_unit
 from ems.site import Site
@@ -62,4 +65,18 @@ def _choices(annotation: Any) -> Iterator[str]:
             yield from [each] if isinstance(each, str) else _choices(each)
 
 
-DECLARED = {"strategies": _strategies, "names": _names, "settings": _settings}
+def _messages() -> Iterator[Text]:
+    """What the controller writes in plain English, and the page words anew."""
+    yield from (declared(each.next_step) for each in (*KINDS.values(), kind_of("")))
+    yield from map(declared, INPUT_TERMS.values())
+    for each in templates():
+        names = (name for _, name, *_ in pieces(each.shown) if name)
+        yield Text(each.shown, **dict.fromkeys(names, ""))
+
+
+DECLARED = {
+    "strategies": _strategies,
+    "names": _names,
+    "settings": _settings,
+    "messages": _messages,
+}

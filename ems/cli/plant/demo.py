@@ -12,6 +12,13 @@ def demo(
     listen: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Page address; by default a free port.")
     ] = None,
+    stay: Annotated[
+        bool | None,
+        typer.Option(
+            "--stay/--no-stay",
+            help="Keep the page open after the day, until Ctrl-C; by default in a terminal.",
+        ),
+    ] = None,
 ) -> None:
     """Play a day with the simulator and the controller together."""
     from ems.demo.play import play
@@ -19,4 +26,4 @@ def demo(
     host_and_port("--listen", listen)
     if not speed > 0:
         raise InputError(f"--speed is {speed:g}; give a number above 0, such as 720")
-    play(speed, seed, listen)
+    play(speed, seed, listen, stay)

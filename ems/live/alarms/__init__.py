@@ -100,10 +100,12 @@ class Alarms:
         text: str,
         data: dict[str, Any] | None = None,
         level: int = logging.INFO,
+        apart: bool = False,
     ) -> None:
+        """With `apart`, it is logged even if one of the same name has just been."""
         self._store.event(self._clock.utc_s(), kind, name, text, data)
         # The store has them all; a flapping link must not fill the journal.
-        line = (kind, name, text if kind == "state" else ""), level, text
+        line = (kind, name, text if apart or kind == "state" else ""), level, text
         logged = self._log(*line)
         if kind in ("alarm", "cleared", "state"):
             topic = "state" if kind == "state" else name

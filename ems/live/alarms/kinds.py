@@ -20,7 +20,8 @@ _MEANINGS_AND_NEXT_STEPS: dict[Severity, dict[str, tuple[str, str]]] = {
         ),
         "device_fault": (
             "An inverter or a BMS has tripped, reports an alarm or is under local control.",
-            "Read the fault on the device and remove its cause there.",
+            "Read the fault on the device and remove its cause. Then reset a tripped inverter "
+            "on the page, or a BMS on site.",
         ),
         "device_lost": (
             "A device gives no valid reading.",
@@ -142,7 +143,7 @@ _MEANINGS_AND_NEXT_STEPS: dict[Severity, dict[str, tuple[str, str]]] = {
         ),
         "soc_low": (
             "The state of charge is too low.",
-            "Have the battery charged soon, if need be by a manual set-point.",
+            "Have the battery charged soon, if need be with manual power.",
         ),
         "store": (
             "The store cannot be written. Control continues.",

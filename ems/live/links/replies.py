@@ -6,6 +6,7 @@ from typing import Any
 from aiohttp import web
 
 JSON = "application/json"
+STATUS_OF = {"invalid": 400, "conflict": 409, "too_large": 413, "too_fast": 429}  # of a refusal
 UNREADABLE = "the store cannot be read; check the daemon's disk"
 
 

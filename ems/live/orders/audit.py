@@ -97,12 +97,16 @@ class Audit:
         return self._summaries.setdefault((name, outcome), fresh)
 
     def _write(self, order: Order, what: str, details: dict[str, Any] | None = None) -> None:
-        text = f"{order.input} {order.id or 'without an id'} from {order.source}: {what}"
+        text = (
+            f"{order.input} {order.id or 'without an id'} from {order.by or order.source}: {what}"
+        )
         if order.verdict.reason:
             text += f": {order.verdict.reason}"
-        self._event(order.input, text, order.report() | (details or {}))
+        person = {key: said for key, said in (("by", order.by), ("why", order.why)) if said}
+        self._event(order.input, text, order.report() | person | (details or {}))
 
     def _event(self, name: str, text: str, data: dict[str, Any]) -> None:
         self.entries += 1
-        level = logging.WARNING if data["outcome"] == "refused" else logging.INFO
-        self._alarms.event("order", name, text, data, level)
+        refused, operators = data["outcome"] == "refused", name == "manual_kw" or "action" in data
+        level = logging.WARNING if refused else logging.INFO
+        self._alarms.event("order", name, text, data, level, apart=operators and not refused)

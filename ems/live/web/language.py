@@ -7,12 +7,13 @@ from aiohttp import web
 from ems.base.catalogues import catalogue
 from ems.base.languages import ENGLISH, LANGUAGES
 
+HEADER = "X-Page-Language"
 _PARTS = ("page", "history")
 
 
 def language_of(request: web.Request) -> str:
     """Not by Accept-Language, which a program may send without wanting anything but English."""
-    asked = request.headers.get("X-Page-Language", ENGLISH)
+    asked = request.headers.get(HEADER, ENGLISH)
     return asked if asked in LANGUAGES else ENGLISH
 
 

@@ -3,16 +3,16 @@
 import hashlib
 import json
 from collections.abc import Awaitable, Callable
+from functools import partial
 from importlib.resources import files
-from typing import Any
 
 from aiohttp import web
 
+from ems.base.texts import translated
 from ems.live.cycle.controller import Controller
-from ems.live.cycle.status import status
-from ems.live.statements import STATEMENTS
-from ems.live.web.language import words_module
-from ems.live.web.wording import sentence, title
+from ems.live.web.language import language_of, words_module
+from ems.live.web.modes import has_finished
+from ems.live.web.present import bids, present
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _STATIC = {
@@ -31,6 +31,11 @@ def add_page(app: web.Application, controller: Controller) -> None:
         app.router.add_get(path, _constant(file.read_bytes(), kind))
     app.router.add_get(_WORDS, _constant(words_module(), _TYPES["js"]))
     app.router.add_get("/page/now", _Now(controller).serve)
+    app.router.add_get("/page/bids", partial(_bids, controller))
+
+
+async def _bids(controller: Controller, request: web.Request) -> web.Response:
+    return web.json_response(translated(bids(controller), language_of(request)))
 
 
 def _constant(body: bytes, kind: str) -> Callable[[web.Request], Awaitable[web.Response]]:
@@ -47,39 +52,24 @@ def _constant(body: bytes, kind: str) -> Callable[[web.Request], Awaitable[web.R
 
 
 class _Now:
-    """Made once for each cycle, stop or change of an alarm, however many browsers ask."""
+    """Made once for each cycle, order or change of an alarm, however many browsers ask."""
 
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
         self._version: object = None
-        self._body = b""
+        self._bodies: dict[str, bytes] = {}  # by language
 
     async def serve(self, request: web.Request) -> web.Response:
-        controller = self._controller
-        version = (controller.cycles, controller.stop_report(), *controller.alarms.active.values())
+        controller, language = self._controller, language_of(request)
+        version = (
+            *(controller.cycles, controller.stop_report(), has_finished(controller)),
+            *(controller.orders.latest.get("manual_kw"), *controller.alarms.active.values()),
+        )
         if self._version != version:
-            self._version, self._body = version, json.dumps(self._gather()).encode()
+            self._version, self._bodies = version, {}
+        if language not in self._bodies:
+            self._bodies[language] = json.dumps(translated(present(controller), language)).encode()
         age_s = controller.clock.monotonic_s() - controller.last.now_s if controller.last else 0.0
         headers = {"Cache-Control": "no-store", "X-Cycle-Age": f"{age_s:.1f}"}
-        return web.Response(body=self._body, content_type="application/json", headers=headers)
-
-    def _gather(self) -> dict[str, Any]:
-        controller, site = self._controller, self._controller.site
-        auctions, now_s = controller.orders.auctions, controller.clock.utc_s()
-        return {
-            "status": status(controller),
-            "sentence": sentence(controller),
-            "titles": {name: title(name) for name in controller.stack.names},
-            "plan_made": controller.plan and controller.plan.get("made"),
-            "bids_version": site.markets and auctions.version(site.markets, now_s),
-            "statements": {
-                name: each.title for name, each in STATEMENTS.items() if each.applies(site)
-            },
-            "plant": {
-                "timezone": site.site.timezone,
-                "generation_kw": site.site.generation_kw,
-                "power_kw": site.battery.power_kw,
-                "soc_min_pct": site.battery.soc_min_pct,
-                "soc_max_pct": site.battery.soc_max_pct,
-            },
-        }
+        body = self._bodies[language]
+        return web.Response(body=body, content_type="application/json", headers=headers)

@@ -85,7 +85,7 @@ async def test_the_page_tells_what_the_plant_does(tmp_path, browser):
         await rig.run(60, available_kw=6630, limit_pct=30, inputs={"signal_kw": 400})
         rig.store.flush()
         async with opened(browser, rig, timezone_id="Asia/Tokyo") as page:
-            await expect(page.locator("#state")).to_have_text("Running")
+            await expect(page.locator("#state")).to_have_text("Limited")
             now = rig.status
             await expect(page.locator("#sentence")).to_contain_text(
                 f"charges at {-now['setpoint_kw']:.0f} kW to capture energy"
@@ -101,7 +101,7 @@ async def test_the_page_tells_what_the_plant_does(tmp_path, browser):
             await expect(page.locator("#uses")).to_contain_text(f"Curtailment{charged_kwh:.0f} kWh")
             await expect(page.locator("#health .histogram li")).to_have_count(10)
             await expect(page.locator("#devices .good")).to_have_count(5)
-            await expect(page.locator("#events")).to_contain_text("starting → running")
+            await expect(page.locator("#events")).to_contain_text("is in operation")
             await expect(page.locator("#plan")).to_be_hidden()
 
             # The page has seen one sample only, so any line comes from the store.
@@ -122,7 +122,7 @@ async def test_the_page_tells_what_the_plant_does(tmp_path, browser):
             await expect(page.locator("#sentence")).to_contain_text("was stopped by http")
             await expect(page.locator("#state")).to_have_text("Stopped")
             await expect(page.locator("#stopped")).to_contain_text("Until1 Jun, 13:05")
-            await expect(page.locator("#orders")).to_contain_text(f"Manual 0 kW {MARKUP}")
+            await expect(page.locator("#orders")).to_contain_text(f"Stop {MARKUP}")
             await expect(page.locator("#stack .sets")).to_contain_text("Manual")
 
             rig.controller.plan = {
@@ -181,7 +181,7 @@ async def test_on_a_dark_phone_names_stay_text_and_trouble_is_plain(tmp_path, br
                     return [tally("peak_kw", 512), tally("held_s", 7200), tally("calls", 3)];
                 }"""
             )
-            assert tallies == [["Peak", "512\xa0kW"], ["Held", "2\xa0h"], ["Calls", "3"]]
+            assert tallies == ["512\xa0kW", "2\xa0h", "3"]
 
 
 async def test_standby_and_waking_are_shown(tmp_path, browser):

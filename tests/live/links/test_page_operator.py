@@ -200,7 +200,7 @@ async def test_reading_behind_a_token(tmp_path, browser):
             await expect(page.locator("#locked-why")).to_contain_text("does not know this token")
         await expect(page.locator("#sentence")).to_contain_text("discharges at 300 kW")
         rig.store.flush()
-        await expect(page.locator("#events")).to_contain_text("starting → running")
+        await expect(page.locator("#events")).to_contain_text("is in operation")
         await expect(page.locator("#chart-problem")).to_be_hidden()
         for link, content in (
             ("Status as JSON", '"setpoint_kw"'),

@@ -39,6 +39,19 @@ async def test_a_stop_acts_before_the_next_cycle_and_says_who_when_and_why(tmp_p
         assert ((await rig.run(4))[-1], rig.status["stop"]) == (300, None)
 
 
+async def test_the_log_has_a_stop_and_its_end_even_just_after_a_refused_try(tmp_path, caplog):
+    caplog.set_level("INFO", "ems")
+    async with trading(tmp_path) as (rig, marketer):
+        await rig.run(2, inputs=SELLING)
+        assert "has passed" in marketer.refusal("stop", b'{"valid_until": "2001-01-01T00:00:00Z"}')
+        await answer(marketer, "stop", b'{"by": "Ada", "valid_until": "2019-06-01T11:00:08Z"}')
+        assert (await rig.run(1), rig.status["reason"]) == ([0], "manual")
+        assert (await rig.run(4))[-1] == 300
+    assert "stopped by Ada via test until 2019-06-01T11:00:08Z" in caplog.messages
+    for news in ("from Ada via test: accepted 0", "from Ada via test: ended (expired)"):
+        assert news in caplog.text
+
+
 @pytest.mark.parametrize(
     "first", [("stop", {}), ("manual", {"power_kw": 0}), ("manual", {"power_kw": 50})]
 )

@@ -11,6 +11,7 @@ from ems.live.store import Store
 from ems.site import Site
 
 _DAY_S = 86400.0
+TAKES_S = 30.0  # the longest that an operator's reset may take to end a trip
 
 
 class TripResets:
@@ -22,7 +23,7 @@ class TripResets:
         self._control, self._store, self._alarms = site.control, store, alarms
         self._inverter, self._bms, self._key = inverter, bms, f"trip_resets.{inverter.name}"
         self._ages_s = restore(store, alarms, self._key, numbers) or []
-        self._tripped_s = inf
+        self._tripped_s = self.by_hand_s = inf
         self.was_reset = False  # and has not run since
 
     def pass_time(self, elapsed_s: float) -> None:
@@ -30,6 +31,9 @@ class TripResets:
 
     def follow(self, now_s: float, tripped: bool) -> None:
         self._tripped_s = min(self._tripped_s, now_s) if tripped else inf
+        # A reset that came to nothing must not start the unit when someone clears it on site.
+        if tripped and now_s - self.by_hand_s >= TAKES_S:
+            self.by_hand_s, self.was_reset = inf, False
 
     def reset_due(self, now_s: float) -> bool:
         if now_s - self._tripped_s < self._control.trip_wait_s:
@@ -41,8 +45,14 @@ class TripResets:
             and bool(bms and not cause_of_stop(bms))
         )
 
+    async def reset_by_hand(self, now_s: float) -> None:
+        """It uses up none of the controller's own resets. Raises DeviceError."""
+        self._tripped_s = self.by_hand_s = now_s
+        await self._inverter.driver.reset_trip()
+        self.was_reset = True
+
     async def reset(self, now_s: float) -> None:
-        self._tripped_s, self.was_reset = now_s, True
+        self._tripped_s, self.by_hand_s, self.was_reset = now_s, inf, True
         self._ages_s.append(0.0)
         self.save(urgent=True)
         name = self._inverter.name

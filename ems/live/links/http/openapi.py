@@ -149,13 +149,21 @@ def _alarm_paths() -> Json:
         "summary": "Mark an alarm as seen",
         "description": "The alarm stays active. With `since`, only the alarm raised then is meant.",
     }
-    body = record(kind=TEXT, subject=TEXT, since=TIME)
+    body = record(kind=TEXT, subject=TEXT, since=TIME, by=TEXT)
     body |= {"required": ["kind"], "additionalProperties": False}
     saved = record(**_alarm()["properties"], saved={"type": "boolean"})
     done = answer("Acknowledged, now or before", saved)
+    reset = {
+        "operationId": "reset_alarm",
+        "summary": "Reset the tripped inverter that an alarm names",
+        "description": "The alarm clears once the inverter runs again.",
+    }
+    taken = answer("The inverter has taken the reset", saved)
+    unsafe = _ALARM_REFUSALS | {"409": "A reset is not safe now, or the inverter did not take it"}
     return {
         "/api/v1/alarms": get("Active alarms, the worst first", record(alarms=list_of(_alarm()))),
         "/api/v1/alarms/acknowledge": post(about, body, True, done, _ALARM_REFUSALS),
+        "/api/v1/alarms/reset": post(reset, body, True, taken, unsafe),
     }
 
 

@@ -18,17 +18,16 @@ from ems.live.links.http import alarm_routes, audit_routes
 from ems.live.links.http.history_routes import STATEMENT_FILES, HistoryRoutes
 from ems.live.links.http.middleware import Access
 from ems.live.links.http.openapi import describe, path_of
+from ems.live.links.http.page_routes import PageRoutes
 from ems.live.links.http.parsing import read_body
 from ems.live.links.http.period_routes import PeriodRoutes
 from ems.live.links.intake.order_intake import OrderIntake
 from ems.live.links.metrics import Collector
-from ems.live.links.replies import JSON, encode, refuse, reply
+from ems.live.links.replies import JSON, STATUS_OF, encode, refuse, reply
 from ems.live.orders.inputs import COMMANDS, Command
 from ems.live.orders.request import MOST_BODY_BYTES, TOO_LARGE, Refusal
 from ems.live.statements import STATEMENTS
 from ems.live.web.routes import add_page
-
-_STATUS_OF = {"invalid": 400, "conflict": 409, "too_large": 413, "too_fast": 429}
 
 # aiohttp would log each malformed request with its headers, and so with its token.
 _SILENT = logging.Logger("ems.http", logging.CRITICAL + 1)
@@ -90,7 +89,7 @@ class _Routes:
         try:
             receipt = self._intake.submit_json(command, body, source, operator)
         except Refusal as refusal:
-            raise refuse(_STATUS_OF[refusal.cause], str(refusal), refusal.report) from None
+            raise refuse(STATUS_OF[refusal.cause], str(refusal), refusal.report) from None
         return reply(await asyncio.shield(receipt.saved))
 
     def _once(
@@ -127,6 +126,7 @@ def _application(controller: Controller, access: Access) -> web.Application:
     alarm_routes.add_routes(app, controller, access)
     audit_routes.add_routes(app, controller.store)
     add_page(app, controller)
+    PageRoutes(controller, access, history).add_to(app)
     return app
 
 

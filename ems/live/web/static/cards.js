@@ -3,7 +3,7 @@
 import { SEVERITY_TONES } from "./alarms.js";
 import { byId, figure, fill, make, styled } from "./dom.js";
 import {
-  duration, energy, HOUR, moment, money, number, percent, power, seconds, tally, when, withUnit, words,
+  duration, energy, HOUR, moment, money, number, percent, power, seconds, tally, when, withUnit,
 } from "./format.js";
 import { _ } from "./language.js";
 
@@ -13,9 +13,12 @@ const ROLES = {
   inverter: _("Inverter"), bms: "BMS", grid_meter: _("Grid meter"), pv_meter: _("PV meter"),
   park_controller: _("Park controller"), control_box: _("Control box"),
 };
-const TONES = {
-  alarm: "warn", cleared: "good", switching: "info", trip_reset: "info",
-  followed: "good", cut: "warn", refused: "bad",
+const OUTCOMES = {
+  accepted: [_("accepted"), ""], followed: [_("followed"), "good"], cut: [_("cut"), "warn"], refused: [_("refused"), "bad"],
+};
+const ENDS = {
+  expired: _("expired"), replaced: _("replaced"), cancelled: _("cancelled"), restart: _("ended by a restart"),
+  merged: _("merged"), done: _("done"),
 };
 const FLAGS = {
   starting: _("Starting"), standby: _("Standby"), tripped: _("Tripped"), alarm: _("Alarm"), warning: _("Warning"),
@@ -23,22 +26,17 @@ const FLAGS = {
   disconnected: _("Disconnected"), hot: _("Hot"), cold: _("Cold"), no_charge: _("No charging"),
   no_discharge: _("No discharging"), stop_request: _("Asks for a stop"),
 };
-const INPUTS = { signal_kw: "Signal", manual_kw: "Manual", limit_pct: "Feed-in limit" };
 
 export function showOrders({ status }, now_s) {
-  const item = ({ id, input, source, received, valid_until, outcome, reason, asked, ended }) => {
-    const [name, value] = tally(input, asked);
-    const until = valid_until ? `until ${when(seconds(valid_until), now_s)}` : _("in force");
-    const tone = !ended || ended === outcome ? TONES[outcome] : null;
-    const notes = [id, `from ${source} at ${when(seconds(received), now_s)}`, reason];
+  const item = ({ id, name, source, received, valid_until, outcome, reason, ended }) => {
+    const until = valid_until ? _("until {time}", { time: when(seconds(valid_until), now_s) }) : _("in force");
+    const [label, tone] = OUTCOMES[outcome];
+    const notes = [id, _("from {source} at {time}", { source, time: when(seconds(received), now_s) }), reason];
     return make(
       "li", "",
-      make(
-        "span", "text", `${INPUTS[input] ?? name} ${asked == null ? "" : value} `,
-        make("span", "note", notes.filter(Boolean).join(" · ")),
-      ),
-      ended !== outcome && make("span", "aside note", ended ?? until),
-      make("span", `pill ${tone ?? ""}`, outcome),
+      make("span", "text", `${name} `, make("span", "note", notes.filter(Boolean).join(" · "))),
+      ended !== outcome && make("span", "aside note", ENDS[ended] ?? until),
+      make("span", `pill ${!ended || ended === outcome ? tone : ""}`, label),
     );
   };
   byId("orders-card").hidden = !status.orders.length;
@@ -58,7 +56,7 @@ export function showBooks({ status, titles }) {
     rows.push(line("", titles[name], ...booked));
     const extra = Object.keys(use).filter((key) => !BOOKED.includes(key) && use[key]);
     if (extra.length) {
-      const cell = make("td", "note", extra.map((key) => tally(key, use[key]).join(" ")).join(" · "));
+      const cell = make("td", "note", extra.map((key) => `${titles[key]} ${tally(key, use[key])}`).join(" · "));
       cell.colSpan = 4;
       rows.push(make("tr", "tallies", cell));
     }
@@ -175,7 +173,7 @@ export function showDevices({ status }) {
       make("i", `dot ${!device.up ? "bad" : alarm ? SEVERITY_TONES[alarm.severity] : "good"}`),
       make(
         "span", "text", `${device.name} `,
-        make("span", "note", (ROLES[device.role] ?? words(device.role)) + failed),
+        make("span", "note", ROLES[device.role] + failed),
         notes && make("span", "flags", notes),
         device.problem && make("span", "problem", device.problem),
       ),
@@ -189,15 +187,13 @@ export function showDevices({ status }) {
 }
 
 export function showEvents(events, now_s) {
-  const item = ({ time_s, kind, text }) => {
-    const prefix = { cleared: "Cleared: ", state: "State: " }[kind] ?? "";
-    return make(
+  const item = ({ time_s, sentence, note, tone }) =>
+    make(
       "li", "",
-      make("i", `dot ${TONES[kind] ?? ""}`),
-      make("span", "text", prefix + (kind === "state" ? text.replace("->", "→") : text)),
+      make("i", `dot ${tone}`),
+      make("span", "text", sentence, note && make("span", "flags", note)),
       make("span", "aside note", when(time_s, now_s)),
     );
-  };
   const none = events ? _("Nothing has happened yet.") : _("The events could not be read.");
   fill("events", ...(events?.length ? events.map(item) : [make("li", "note", none)]));
 }

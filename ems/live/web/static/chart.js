@@ -57,7 +57,7 @@ export function chart(id, { height, lines, left, right, sync }) {
       left: scale(left),
       ...(right && { right: scale(right) }),
     },
-    series: [{ value: time }, ...lines.map(series)],
+    series: [{ label: "", value: time }, ...lines.map(series)],
     axes: [
       axis({ size: 26, space: 60, values: (_, ticks) => ticks.map(timeLabel) }),
       side("left", left),

@@ -19,6 +19,9 @@ export function number(value, digits = 0) {
 export const withUnit = (value, unit, digits = 0) =>
   value == null ? UNKNOWN : `${number(value, digits)}\u00a0${unit}`;
 
+// The controller's sentences have a plain space before a unit, and a line must not break there.
+export const unbroken = (text) => text.replace(/(\d) (?=kW|%)/g, "$1\u00a0");
+
 function scaled(value, unit) {
   const size = Math.abs(value);
   if (size >= 1e7) return withUnit(value / 1e6, `G${unit}`, 1);
@@ -30,8 +33,6 @@ export const power = (kw) => scaled(kw, "W");
 export const energy = (kwh) => scaled(kwh, "Wh");
 export const money = (eur) => withUnit(eur, "€", Math.abs(eur) < 1000 ? 2 : 0);
 export const percent = (pct, digits = 0) => withUnit(pct, "%", digits);
-export const words = (key) =>
-  key.replaceAll("_", " ").replace(/\b(?:fcr|gsc|soc)\b|^./g, (part) => part.toUpperCase());
 
 export function duration(seconds) {
   if (seconds < 120) return withUnit(seconds, "s");
@@ -39,12 +40,12 @@ export function duration(seconds) {
   return seconds < 172800 ? withUnit(seconds / 3600, "h") : withUnit(seconds / 86400, _("days"));
 }
 
-// A figure whose key ends in its unit, as [name, value].
+// A figure whose key ends in its unit.
 export function tally(key, value) {
   const [suffix, unit] = UNITS.find(([end]) => key.endsWith(end)) ?? ["", ""];
   const write = { _kwh: energy, _kw: power, _eur: money, _s: duration }[suffix];
   const plain = withUnit(value, unit, Number.isInteger(value) ? 0 : 2).trim();
-  return [words(key.slice(0, key.length - suffix.length)), write ? write(value) : plain];
+  return write ? write(value) : plain;
 }
 
 // Times are the site's, wherever the browser is.

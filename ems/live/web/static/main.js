@@ -5,15 +5,18 @@ import { read } from "./api.js";
 import { showBooks, showDevices, showEvents, showHealth, showOrders } from "./cards.js";
 import { byId, fill, make } from "./dom.js";
 import { showFlow } from "./flow.js";
-import { DAY, duration, HOUR, moment, seconds, setZone, zone } from "./format.js";
+import { DAY, duration, HOUR, moment, seconds, setZone, unbroken, zone } from "./format.js";
 import { History } from "./history.js";
 import { _ } from "./language.js";
+import { offerManual } from "./manual.js";
 import { showMarkets } from "./markets.js";
+import { showModes } from "./modes.js";
 import { reviewOutcome } from "./outcome.js";
 import { Periods } from "./periods.js";
 import { showPlan } from "./plan.js";
 import { showLocked } from "./reading.js";
 import { showStack } from "./stack.js";
+import { showState } from "./state.js";
 import { showStatements } from "./statements.js";
 import { showStop } from "./stopped.js";
 import { onToken, token } from "./token.js";
@@ -22,11 +25,6 @@ const POLL_MS = 1000;
 const LOCKED_POLL_MS = 60_000; // each refusal is counted in the audit trail
 const EVENTS_MS = 5000;
 const PATIENCE_S = 4;
-const STATES = {
-  connecting: [_("Connecting"), ""], locked: [_("Locked"), ""], stale: [_("Stale"), "bad"], starting: [_("Starting"), ""],
-  running: [_("Running"), "good"], degraded: [_("Degraded"), "warn"], safe: [_("Held at zero"), "bad"],
-  fault: [_("Fault"), "bad"], stopped: [_("Stopped"), "halt"],
-};
 
 let latest = null;
 let charts = null;
@@ -43,9 +41,9 @@ async function get(path) {
 }
 
 function showFreshness() {
-  const status = latest?.status;
+  const [status, mode] = [latest?.status, latest?.modes[0]?.kind];
   const age_s = (performance.now() - cycled_ms) / 1000;
-  const stale = !locked && age_s > PATIENCE_S + (answered ? 2 : 0) * (status?.cycle_s ?? 0);
+  const stale = !locked && mode !== "finished" && age_s > PATIENCE_S + (answered ? 2 : 0) * (status?.cycle_s ?? 0);
   document.body.classList.toggle("stale", stale);
   byId("stale").hidden = !stale;
   if (stale) {
@@ -53,10 +51,11 @@ function showFreshness() {
     fill("stale", status ? `${cause} ${_("These figures are {age} old.", { age: duration(age_s) })}` : cause);
   }
   const state = locked ? "locked" : stale ? "stale" : (status?.state ?? "connecting");
-  const [label, tone] = STATES[state];
-  fill("state", label);
-  byId("state").className = `pill ${tone}`;
-  if (status) document.title = `${status.site}: ${label} · Pagoda EMS`;
+  showState(state, !stale && mode, status?.site);
+  // Old figures prove nothing, so they never take the stop away.
+  const powerless = !stale && ["observing", "finished"].includes(mode);
+  byId("stop").disabled = powerless;
+  offerManual(latest?.plant, Boolean(status) && !(powerless || status.stop));
   return stale;
 }
 
@@ -66,8 +65,8 @@ function show(now) {
   document.body.classList.remove("waiting");
   fill("site", status.site);
   fill("zone", _("Times are those of the site ({zone})", { zone }));
-  fill("sentence", now.sentence);
-  byId("observing").hidden = !status.observing;
+  fill("sentence", unbroken(now.sentence));
+  showModes(now.modes);
   showStop(status.stop);
   showAlarms(now, status.time ? seconds(status.time) : Date.now() / 1000);
   showFlow(now);
@@ -85,10 +84,10 @@ function show(now) {
   showMarkets(get, now, now_s);
   showPlan(get, now, now_s);
   showStatements(get, now, now_s);
-  const news = `${status.state} ${status.alarms.length}`;
+  const news = `${status.state} ${status.alarms.length} ${now.modes.length}`;
   if (news !== events.news || performance.now() - events.ms > EVENTS_MS) {
     events = { news, ms: performance.now() };
-    get("api/v1/events?limit=50").then((reply) => showEvents(reply?.events, now_s));
+    get("page/events").then((reply) => showEvents(reply?.events, now_s));
   }
 }
 
@@ -115,6 +114,7 @@ async function poll() {
   if (locked) {
     latest = null;
     showStop(null);
+    showModes([]);
     charts?.interrupt();
   } else if (answered) {
     take(reply);

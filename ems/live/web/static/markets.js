@@ -4,7 +4,6 @@ import { byId, fill, make, styled } from "./dom.js";
 import { DAY, HOUR, moment, money, number, power, seconds, when } from "./format.js";
 import { _ } from "./language.js";
 
-const MARKETS = { fcr: "FCR", afrr: "aFRR", day_ahead: _("Day-ahead"), intraday: "Intraday" };
 const STATES = {
   waiting: [_("No bids yet"), ""], offered: [_("Offered"), "info"], closed: [_("Awaiting result"), "info"],
   awarded: [_("Awarded"), "good"], overdue: [_("No result"), "bad"], no_bid: [_("No bid"), ""], missed: [_("Missed"), "warn"],
@@ -43,7 +42,7 @@ function summary({ state, problem, bids, awards, closes }, now_s) {
 function line(gate, span, rating_kw, now_s) {
   const [label, tone] = STATES[gate.state];
   const bars = (list, kind) => list.map((bid) => bar(bid, kind, span, rating_kw));
-  const head = make("div", "row", make("strong", "", MARKETS[gate.market]), make("span", `pill ${tone}`, label));
+  const head = make("div", "row", make("strong", "", gate.title), make("span", `pill ${tone}`, label));
   const strip = make("div", "strip", ...bars(gate.bids, "bid"), ...bars(gate.awards, "award"));
   return make("li", "", head, strip, make("p", "note", summary(gate, now_s)));
 }
@@ -59,7 +58,7 @@ export async function showMarkets(get, { bids_version, plant }, now_s) {
   byId("markets").hidden = !bids_version;
   if (!bids_version || bids_version === shown) return;
   shown = bids_version;
-  const reply = await get("api/v1/bids");
+  const reply = await get("page/bids");
   if (shown !== bids_version) return;
   if (!reply) return void (shown = null);
   fill("market-days", ...reply.days.map((each, place) => day(each, place ? _("Tomorrow") : _("Today"), plant.power_kw, now_s)));

@@ -13,8 +13,10 @@ let answer = () => {};
 function denial({ status, body }) {
   if (status === 403) return _("this token is not the operator's");
   if (status !== 401) return null;
-  return body?.error?.includes("token_file") ? body.error : _("the controller does not know this token");
+  return body?.error?.includes("token_file") ? body.told : _("the controller does not know this token");
 }
+
+export const typed = (id) => byId(id).value.replace(/\s+/g, " ").trim();
 
 // Resolves to null if the operator cancels.
 function askToken(action, why = "") {
@@ -30,11 +32,11 @@ function askToken(action, why = "") {
 export async function command(path, body, action) {
   let reply = token ? await post(path, body, token) : null;
   while (!reply || denial(reply)) {
-    const typed = await askToken(action, reply ? _("That was refused: {why}.", { why: denial(reply) }) : "");
-    if (!typed) break;
-    reply = await post(path, body, typed.secret);
+    const given = await askToken(action, reply ? _("That was refused: {why}.", { why: denial(reply) }) : "");
+    if (!given) break;
+    reply = await post(path, body, given.secret);
     // A mistyped token must not replace one that is good for reading.
-    if (!denial(reply)) keepToken(typed.secret, typed.onDevice);
+    if (!denial(reply)) keepToken(given.secret, given.onDevice);
   }
   return reply;
 }
@@ -44,7 +46,7 @@ export function failure(what, reply) {
   if (!reply) return _("{what} was not sent, since no token was given.", { what });
   const { status, body } = reply;
   if (status === 200 && typeof body?.saved === "boolean") return null;
-  const why = denial(reply) ?? body?.error;
+  const why = denial(reply) ?? body?.told ?? body?.error;
   if (!why) return _("{what} did not arrive, or its answer was lost.", { what });
   return status < 500 ? _("{what} was refused: {why}.", { what, why }) : _("{what} failed: {why}.", { what, why });
 }
@@ -66,8 +68,8 @@ dialog.addEventListener("close", () => {
 });
 byId("token-toggle").addEventListener("click", async () => {
   if (token) return keepToken(null);
-  const typed = await askToken(_("Keep token"), _("It is checked only when it is first used."));
-  if (typed) keepToken(typed.secret, typed.onDevice);
+  const given = await askToken(_("Keep token"), _("It is checked only when it is first used."));
+  if (given) keepToken(given.secret, given.onDevice);
 });
 onToken(showHeld);
 showHeld();

@@ -21,7 +21,7 @@ export async function download(event) {
   event.preventDefault();
   const link = event.currentTarget;
   const { status, body } = await read(link.href, DOWNLOAD_PATIENCE_S, "blob");
-  if (status !== 200) return tell("bad", _("The download failed: {why}.", { why: body?.error ?? _("no answer came") }));
+  if (status !== 200) return tell("bad", _("The download failed: {why}.", { why: body?.told ?? _("no answer came") }));
   const href = URL.createObjectURL(body);
   Object.assign(make("a"), { href, download: link.dataset.file }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);

@@ -2,11 +2,10 @@
 
 import { byId, fill } from "./dom.js";
 import { _ } from "./language.js";
-import { command, failure } from "./operator.js";
+import { command, failure, typed } from "./operator.js";
 import { tell } from "./outcome.js";
 
 const given = (entries) => Object.fromEntries(Object.entries(entries).filter(([, text]) => text));
-const typed = (id) => byId(id).value.replace(/\s+/g, " ").trim();
 const confirmation = byId("resume-dialog");
 let turn = 0; // only the latest press is reported
 

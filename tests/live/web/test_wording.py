@@ -9,7 +9,7 @@ async def test_the_sentence_follows_the_day(tmp_path):
     async with running(tmp_path) as rig:
         assert sentence(rig.controller).endswith("until its devices have answered and started.")
         await rig.run(3, available_kw=5000)
-        assert sentence(rig.controller) == "The battery is idle: no strategy needs it."
+        assert sentence(rig.controller) == "The battery is idle, since no strategy needs it."
         await rig.run(8, inputs={"signal_kw": 1500})
         assert sentence(rig.controller).endswith(
             " kW on the marketer's signal. The signal asks for 1,500 kW."
@@ -36,7 +36,9 @@ async def test_protection_gives_its_cause(tmp_path, soc_pct, sun_kw, signal_kw, 
     changes = {"battery": {"soc_start_pct": soc_pct}, "control": {"priority": ["intraday"]}}
     async with running(tmp_path, **changes) as rig:
         await rig.run(3, available_kw=sun_kw, inputs={"signal_kw": signal_kw})
-        assert sentence(rig.controller) == f"The battery is idle: {why}. Intraday is overruled."
+        assert (
+            sentence(rig.controller) == f"The battery is idle, since {why}. Intraday is overruled."
+        )
 
 
 async def test_an_observer_only_would(tmp_path):
@@ -64,7 +66,7 @@ async def test_an_observer_only_would(tmp_path):
         (
             ("inverter", "deliver", {"value": -1}),
             400,
-            "an inverter is held at zero because it did not follow its orders",
+            "an inverter did not follow its set-points and is held at zero",
         ),
         (("grid", "exception", {}), -400, "it may not charge while the site's power is unknown"),
     ],
@@ -74,7 +76,9 @@ async def test_a_guard_is_named_and_no_other(tmp_path, fault, signal_kw, why):
         await rig.run(3, available_kw=5000)
         rig.fault(*fault[:2], **fault[2])
         await rig.run(20, inputs={"signal_kw": signal_kw})
-        assert sentence(rig.controller) == f"The battery is idle: {why}. Intraday is overruled."
+        assert (
+            sentence(rig.controller) == f"The battery is idle, since {why}. Intraday is overruled."
+        )
 
 
 async def test_a_stop_is_told_with_what_the_battery_really_does(tmp_path):
