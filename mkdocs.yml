@@ -71,6 +71,7 @@ nav:
       - how-to/curtailment.md
       - how-to/planning.md
   - Study a site:
+      - how-to/templates.md
       - how-to/files.md
       - how-to/new-park.md
       - how-to/backtest.md

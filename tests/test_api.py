@@ -85,10 +85,10 @@ def test_the_manuals_sizing_from_a_frame():
     assert sizing.as_frame()["npv_eur"][0] == best["npv_eur"]
     assert found["trace"]["grid_kw"].max() == pytest.approx(best["limit_kw"], abs=0.1)
     sizing.write_site("chosen.toml")
-    sizing.write_report("sizing.html")
+    sizing.write_report("sizing.html", language="de")
     sizing.write_cash_flows("cash.xlsx")
     assert ems.load_site("chosen.toml").battery == sizing.site.battery
-    assert "Peak shaving" in Path("sizing.html").read_text() and Path("cash.xlsx").exists()
+    assert "Bezug kostet 200" in Path("sizing.html").read_text() and Path("cash.xlsx").exists()
 
 
 @pytest.mark.slow

@@ -152,3 +152,13 @@ def test_an_upgrade_that_cannot_read_the_site_file_changes_nothing(root):
     assert done.returncode == 2
     assert "battery.capacity_kw: unknown key" in done.stderr
     assert (sorted(home.glob("releases/*")), (home / "current").resolve()) == before
+
+
+def test_a_wheel_has_the_templates_a_sample_year_and_the_schema(root, tmp_path):
+    ems = root / "usr/local/bin/ems"
+    listed = [line.split()[0] for line in run(ems, "init", "--list").stdout.splitlines()]
+    assert listed == sorted(path.stem for path in (ROOT / "examples").glob("*.toml"))
+    succeed(ems, "init", "--template=park", "--sample", "--schema", cwd=tmp_path)
+    done = run(ems, "backtest", "site.toml", "--series", "sample-year.csv", cwd=tmp_path)
+    assert "made-up sample year" in done.stdout
+    assert "battery" in json.loads((tmp_path / "site.schema.json").read_text())["properties"]

@@ -9,6 +9,7 @@ import numpy as np
 from ems.api.inputs import File
 from ems.api.tabular import Arrays, Tabular, timed
 from ems.base.errors import InputError
+from ems.base.languages import language_code
 from ems.base.output_files import check_outputs, writing
 from ems.site import Site
 
@@ -43,12 +44,12 @@ class Backtest(Tabular):
         trace = trace_of(self._run)
         return timed(trace.start_s, trace.step_s, {**trace.columns, "reason": trace.reasons})
 
-    def write_report(self, path: File) -> None:
+    def write_report(self, path: File, *, language: str = "en") -> None:
         """Write the self-contained HTML report."""
         from ems.reports.backtest.document import document
 
         target = _checked(path, self._run.site, self._sources)
-        _write_page(document(self._run, self._sources), target)
+        _write_page(document(self._run, self._sources), target, language)
 
     def write_trace(self, path: File) -> None:
         """Write what happened in each interval as CSV."""
@@ -112,20 +113,20 @@ class Sizing(Tabular):
         rows = [each.as_dict() for each in self._sizing.candidates]
         return {name: np.array([row[name] for row in rows], float) for name in (rows or [{}])[0]}
 
-    def write_report(self, path: File) -> None:
+    def write_report(self, path: File, *, language: str = "en") -> None:
         """Write the self-contained HTML report."""
         from ems.reports.sizing.document import document
 
         target = self._checked(path)
-        _write_page(document(self._sizing, self._sources), target)
+        _write_page(document(self._sizing, self._sources), target, language)
 
-    def write_cash_flows(self, path: File) -> None:
+    def write_cash_flows(self, path: File, *, language: str = "en") -> None:
         """Write the chosen battery's cash flows as a workbook with formulas."""
         from ems.reports.sizing.workbook import write_workbook
 
         if Path(path).suffix.lower() != ".xlsx":
             raise InputError(f"{path}: is a workbook; end its name in .xlsx")
-        write_workbook(self._sizing, self._checked(path))
+        write_workbook(self._sizing, self._checked(path), language_code(language))
 
     def write_site(self, path: File) -> None:
         """Write the site file that a sizing without one recommends."""
@@ -147,7 +148,7 @@ def _checked(path: File, site: Site, sources: Iterable[str]) -> Path:
     return Path(path)
 
 
-def _write_page(document: "Document", path: Path) -> None:
+def _write_page(document: "Document", path: Path, language: str) -> None:
     from ems.reports.html.page import write_page
 
-    write_page(document, path)
+    write_page(document, path, language)

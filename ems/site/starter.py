@@ -27,6 +27,10 @@ _DEVICES_HEAD = """\
 # The devices, each under a name of your choice. The controller needs an inverter and its BMS;
 # remove the others if the site lacks them. `ems sim` serves the addresses as they stand.
 """
+_PRICES = """\
+[forecasts]  # the controller needs a source of spot prices; a study takes them from the series
+# prices = "energy-charts"
+"""
 _PLACE = {"latitude": 52.1, "longitude": 11.6, "timezone": "Europe/Berlin"}
 _TABLES: dict[str, tuple[type[BaseModel], dict[str, Any]]] = {
     "site": (Place, {"name": "my-site", **_PLACE, "generation_kw": 5000}),
@@ -78,6 +82,7 @@ def site_text(site: Site, remarks: Iterable[str], *, generates: bool) -> str:
     for name, table in tables.items():
         if table and (values := table.model_dump(exclude_unset=True, exclude_none=True)):
             lines += [f"[{name}]", *_keys(type(table), values), ""]
+    lines += [_PRICES] * site.tariff.uses_spot
     devices = ["inverter", "bms", "grid", *["pv"] * generates]
     devices += ["park"] * ("curtailment" in site.control.priority)
     return "\n".join([*lines, *_devices(devices)])

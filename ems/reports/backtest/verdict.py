@@ -12,6 +12,7 @@ from ems.reports.assumptions import shown
 from ems.reports.backtest import markets
 from ems.reports.wording import as_sentence, label, label_and_unit, number
 from ems.series import Series
+from ems.series.sample_label import sample_label
 from ems.site import Site
 from ems.studies.backtest.baseline import holds_back
 from ems.studies.backtest.result import Backtest
@@ -37,7 +38,8 @@ _BREACHES = {
 
 def paragraphs(result: Backtest) -> list[str]:
     bidding = markets.in_words(result, eur_digits(result))
-    return [text for text in (earnings(result), bidding, rival(result), assumed(result)) if text]
+    texts = earnings(result), bidding, rival(result), assumed(result)
+    return [*sample_label(result.series.notes), *filter(None, texts)]
 
 
 def earnings(result: Backtest) -> str:

@@ -9,14 +9,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from ems.base.catalogues import catalogue
 from ems.base.languages import ENGLISH, LANGUAGES, language_code
 from ems.base.output_files import writing
-from ems.base.texts import Text, translated
-from ems.reports.blocks import Document
+from ems.base.texts import Text, _, translated
+from ems.reports.blocks import Assumptions, Document
 from ems.reports.html.charts import bar_layout, chart_data
+from ems.series.sample_label import sample_label
 
 
 def render(document: Document, language: str = ENGLISH) -> str:
     language = language_code(language)
-    document = translated(document, language)
+    document = translated(_marked_if_sample(document), language)
     sections = [
         {"title": title, "blocks": [block for block in blocks if block]}
         for title, blocks in document.sections.items()
@@ -35,6 +36,13 @@ def render(document: Document, language: str = ENGLISH) -> str:
         _=lambda text, **values: translated(Text(text, **values), language),
         bar_layout=lambda bars: translated(bar_layout(bars), language),
     )
+
+
+def _marked_if_sample(document: Document) -> Document:
+    blocks = (block for section in document.sections.values() for block in section)
+    if not any(isinstance(each, Assumptions) and sample_label(each.notes) for each in blocks):
+        return document
+    return document._replace(title=_("{title} (made-up sample data)", title=document.title))
 
 
 def write_page(document: Document, path: Path | str, language: str = ENGLISH) -> None:

@@ -13,6 +13,7 @@ from ems.reports.blocks import Summary, Table
 from ems.reports.sizing import case_text, uses
 from ems.reports.sizing.case_text import named
 from ems.reports.wording import NO_VALUE, label, number
+from ems.series.sample_label import sample_label
 from ems.studies.sizing import ratio_sweep
 from ems.studies.sizing.appraisal import Candidate
 from ems.studies.sizing.business_case import BusinessCase
@@ -63,6 +64,7 @@ def verdict(sizing: Sizing) -> list[str]:
     lines = [_paying(sizing, sizing.case) if sizing.best and sizing.case else _not_paying(sizing)]
     if sizing.survey:
         lines.insert(0, uses.verdict(sizing.survey))
+    lines[:0] = sample_label(sizing.notes)
     best_eur = sizing.best.npv_eur if sizing.best else 0.0
     if sizing.peaks and (alone := sizing.peaks.tested) and alone.npv_eur > 1.01 * best_eur:
         lines.append(

@@ -16,6 +16,7 @@ from ems.base.output_files import writing
 from ems.base.texts import _, translated
 from ems.reports.sizing import case_text
 from ems.reports.wording import with_unit
+from ems.series.sample_label import sample_label
 from ems.studies.investment import cash_flow, economics
 from ems.studies.sizing.business_case import BusinessCase
 from ems.studies.sizing.result import Sizing
@@ -54,6 +55,8 @@ def _summary(book: Any, sizing: Sizing, case: BusinessCase, language: str) -> No
     sheet.set_column(0, 0, 52)
     sheet.set_column(1, 1, 18)
     sheet.write_string(0, 0, sizing.assumptions.site.site.name, bold)
+    for label in translated(sample_label(sizing.notes), language):
+        sheet.write_string(1, 0, label, bold)
     groups = {
         _("Results"): _results(case, language),
         _("Assumptions that you can change here"): _inputs(case),

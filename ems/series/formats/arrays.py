@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ems.base.errors import InputError
-from ems.series.sample_label import NOTE
+from ems.series.sample_label import sample_label
 from ems.series.tables.cells import Cells, text
 from ems.series.tables.source import Source
 from ems.series.tables.table import Table, to_columns
@@ -49,7 +49,7 @@ def tables_of(
         index = frame.index.to_timestamp() if hasattr(frame.index, "to_timestamp") else frame.index
         timed = index.dtype.kind == "M" or (len(index) and is_dated(str(index[0])))
         columns = [*[("time", index)] * bool(timed), *frame.items()]
-        source.notes += [NOTE] * (NOTE in frame.attrs.get("notes", ()))
+        source.notes += sample_label(frame.attrs.get("notes", ()))
         return [_table(columns, source, axis, zoned)]
     if not isinstance(data, Mapping):
         example = '{"load_kw": values}'

@@ -7,18 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ems.base.errors import InputError
+from ems.base.texts import Text, _, declared
 from ems.series import Series
 from ems.series.model import Floats
 from ems.site import Site, vary_site
 from ems.site.plant import Place, known_zone
 from ems.site.tariff import Tariff
 from ems.studies.sizing.search_space import rounded_up
+from strategies.registry import STRATEGIES
 
 _DEMAND_EUR_KW, _SURCHARGE_EUR_MWH = 100.0, 100.0
 _METERED_KWH = 100_000  # a year; smaller German sites seldom pay a demand charge
 _SHARE_OF_PEAK, _MERCHANT_KW, _HOURS = 0.25, 1000.0, 2.0
 _RESERVES = {"fcr": ("fcr_eur_mw_h",), "afrr": ("afrr_up_eur_mw_h", "afrr_down_eur_mw_h")}
-_FROM_THE_GRID = {"peak_shaving", "plan"}
+_FROM_THE_GRID = {"peak_shaving", "plan", *_RESERVES}
+_PLANNED = {"plan", *_RESERVES}
 _RANGES = {
     **dict.fromkeys(("demand_eur_kw", "power_eur_kw"), (0.0, 1e5)),
     **dict.fromkeys(("import_eur_mwh", "export_eur_mwh", "surcharge_eur_mwh"), (-1000.0, 1e5)),
@@ -73,15 +76,22 @@ def first_guess(series: Series, given: Given) -> Guess:
         raise InputError(f"these data give a battery nothing to do. {' '.join(further)}")
     stacks = dict.fromkeys([*((use,) for use in uses), *_stacks(uses)])
     if _FROM_THE_GRID & {*uses}:
-        assumed.append("The battery may charge from the grid to shave peaks or to trade.")
+        assumed.append(_("The battery may charge from the grid to shave peaks or to trade."))
     if "peak_shaving" in uses and len(uses) > 1:
-        assumed.append("In a stack, peak shaving keeps half of the capacity for itself.")
+        assumed.append(_("In a stack, peak shaving keeps half of the capacity for itself."))
+    if _RESERVES.keys() & {*uses}:
+        assumed.append(_("Reserves go into a pool that takes any size and keeps no share."))
     return Guess({each: _site_for(each, site, series) for each in stacks}, tuple(assumed), further)
 
 
 def _generation_kw(series: Series) -> Floats:
     none = np.zeros(len(series))
     return series.columns.get("pv_kw", none) + series.columns.get("wind_kw", none)
+
+
+def highest_generation_kw(series: Series) -> float | None:
+    most_kw = float(_generation_kw(series).max())
+    return rounded_up(most_kw, 3) if most_kw > 0 else None
 
 
 def _net_kw(series: Series) -> Floats:
@@ -95,34 +105,34 @@ def _common_site(series: Series, given: Given) -> tuple[Site, list[str]]:
     def taken(name: str, default: Any, sentence: str) -> Any:
         if (value := getattr(given, name)) is not None:
             return value
-        assumed.append(f"{sentence} ({flag_of(name)}).")
+        assumed.append(Text("{sentence} ({flag}).", sentence=sentence, flag=flag_of(name)))
         return default
 
     net_kw, columns = _net_kw(series), series.columns
     loaded, priced = "load_kw" in columns, "price_eur_mwh" in columns
     tariff: dict[str, Any] = {"demand_eur_kw": given.demand_eur_kw or 0.0}
     if loaded and 8760 * np.maximum(net_kw, 0).mean() > _METERED_KWH:
-        text = f"The year's highest quarter hour costs {_DEMAND_EUR_KW:g} EUR/kW"
+        text = _("The year's highest quarter hour costs {price:g} EUR/kW", price=_DEMAND_EUR_KW)
         tariff["demand_eur_kw"] = taken("demand_eur_kw", _DEMAND_EUR_KW, text)
-    for name, verb in (("import_eur_mwh", "Import costs"), ("export_eur_mwh", "Export earns")):
-        fixed = getattr(Tariff(), name)
-        price, words = ("spot", "the spot price") if priced else (fixed, f"{fixed:g} EUR/MWh")
-        tariff[name] = taken(name, price, f"{verb} {words}")
+    for name, (price, text) in _usual_prices(priced).items():
+        tariff[name] = taken(name, price, text)
     if tariff["import_eur_mwh"] == "spot" or given.surcharge_eur_mwh is not None:
         fees = _SURCHARGE_EUR_MWH if loaded else 0.0
-        text = f"Fees and levies add {fees:g} EUR/MWh to the price of import"
+        text = _("Fees and levies add {fees:g} EUR/MWh to the price of import", fees=fees)
         tariff["import_surcharge_eur_mwh"] = taken("surcharge_eur_mwh", fees, text)
-    place = {"timezone": taken("timezone", given.zone, f"The site's time zone is {given.zone}")}
+    text = _("The site's time zone is {zone}", zone=given.zone)
+    place = {"timezone": taken("timezone", given.zone, text)}
     if given.generation_kw is not None:
         place["generation_kw"] = given.generation_kw
-    elif "limit_pct" in columns and (most_kw := float(_generation_kw(series).max())) > 0:
-        rated_kw = rounded_up(most_kw, 3)
-        text = f"The feed-in limit refers to the highest generation, {rated_kw:,g} kW"
+    elif "limit_pct" in columns and (rated_kw := highest_generation_kw(series)):
+        text = _("The feed-in limit refers to the highest generation, {kw:,g} kW", kw=rated_kw)
         place["generation_kw"] = taken("generation_kw", rated_kw, text)
     prices = {name: getattr(given, name) for name in ("capacity_eur_kwh", "power_eur_kw")}
     if missing := [flag_of(name) for name, price in prices.items() if price is None]:
-        assumed.append(f"The battery is bought at the preset's prices ({', '.join(missing)}).")
-    assumed.append("The cells give at most 1 kW for each kWh.")
+        assumed.append(
+            _("The battery is bought at the preset's prices ({flags}).", flags=", ".join(missing))
+        )
+    assumed.append(_("The cells give at most 1 kW for each kWh."))
     peak_kw = float(np.abs(net_kw).max())
     power_kw = rounded_up(_SHARE_OF_PEAK * peak_kw, 2) if peak_kw else _MERCHANT_KW
     battery = {"power_kw": power_kw, "capacity_kwh": _HOURS * power_kw}
@@ -131,6 +141,19 @@ def _common_site(series: Series, given: Given) -> tuple[Site, list[str]]:
     economics = {name: price for name, price in prices.items() if price is not None}
     economics["max_c_rate"] = 1.0
     return vary_site(site, site=place, tariff=tariff, economics=economics), assumed
+
+
+def _usual_prices(at_spot: bool) -> dict[str, tuple[str | float, Text]]:
+    if at_spot:
+        return {
+            "import_eur_mwh": ("spot", _("Import costs the spot price")),
+            "export_eur_mwh": ("spot", _("Export earns the spot price")),
+        }
+    buys, sells = Tariff().import_eur_mwh, Tariff().export_eur_mwh
+    return {
+        "import_eur_mwh": (buys, _("Import costs {price:g} EUR/MWh", price=buys)),
+        "export_eur_mwh": (sells, _("Export earns {price:g} EUR/MWh", price=sells)),
+    }
 
 
 def _uses(series: Series, site: Site) -> Iterator[str]:
@@ -145,17 +168,18 @@ def _uses(series: Series, site: Site) -> Iterator[str]:
         yield "self_consumption"
     if "signal_kw" in columns:
         yield "intraday"
-    if tariff.import_eur_mwh == tariff.export_eur_mwh == "spot":  # as the markets demand
-        yield from (name for name, needs in _RESERVES.items() if columns.keys() >= {*needs})
+    if "schedule_kw" in columns and net_kw.min() < 0:
+        yield "firming"
+    yield from (name for name, needs in _RESERVES.items() if columns.keys() >= {*needs})
     if tariff.uses_spot:
         yield "plan"
 
 
 def _stacks(uses: list[str]) -> Iterator[tuple[str, ...]]:
     """All the rules together, and all that a plan does not replace."""
-    for left_out in ({"plan", *_RESERVES}, {"self_consumption", "intraday"}):
+    for left_out in (_PLANNED, {"self_consumption", "intraday", "firming"}):
         stack = tuple(use for use in uses if use not in left_out)
-        if len(stack) > 1 and ("plan" in left_out or "plan" in stack):
+        if len(stack) > 1 and _PLANNED & {*left_out, *stack}:
             yield stack
 
 
@@ -181,17 +205,23 @@ def _further(series: Series, site: Site) -> Iterator[str]:
     columns = series.columns
     generates = bool(_generation_kw(series).any())
     if "load_kw" not in columns:
-        yield "A file of the site's load (load_kw) would add peak shaving and self-consumption."
+        yield _("A file of the site's load (load_kw) would add peak shaving and self-consumption.")
     elif not site.tariff.demand_eur_kw:
-        yield "A demand charge (--demand-eur-kw) would add peak shaving."
+        yield _("A demand charge (--demand-eur-kw) would add peak shaving.")
     if "load_kw" in columns and not generates:
-        yield "A file of PV or wind generation (pv_kw, wind_kw) would add self-consumption."
+        yield _("A file of PV or wind generation (pv_kw, wind_kw) would add self-consumption.")
     if generates and not {"limit_pct", "max_export_kw"} & columns.keys():
-        yield "A file of feed-in limits (limit_pct) would add the capture of curtailed energy."
+        yield _("A file of feed-in limits (limit_pct) would add the capture of curtailed energy.")
     if "price_eur_mwh" not in columns:
-        yield "A file of day-ahead prices (price_eur_mwh) would add trading at spot prices."
+        yield _("A file of day-ahead prices (price_eur_mwh) would add trading at spot prices.")
     elif not site.tariff.uses_spot:
-        yield "Leaving out --import-eur-mwh or --export-eur-mwh would add trading at spot prices."
-    elif not any(name in columns for needs in _RESERVES.values() for name in needs):
-        names = ", ".join(name for needs in _RESERVES.values() for name in needs)
-        yield f"A file of reserve prices ({names}) would add FCR and aFRR."
+        yield _(
+            "Leaving out --import-eur-mwh or --export-eur-mwh would add trading at spot prices."
+        )
+    for reserve, needs in _RESERVES.items():
+        if missing := ", ".join(name for name in needs if name not in columns):
+            yield _(
+                "A file of reserve prices ({columns}) would add {reserve}.",
+                columns=missing,
+                reserve=declared(STRATEGIES[reserve].title),
+            )

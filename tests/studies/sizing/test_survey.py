@@ -5,12 +5,14 @@ import pytest
 
 from ems.base.errors import InputError
 from ems.cli.analysis.size import size
+from ems.reports.sizing.site_file import site_file_text
 from ems.site import load_site
 from ems.site.starter import site_text
+from ems.site.wiring import wiring_of
 from ems.studies.backtest.run import backtest
 from ems.studies.sizing.first_guess import Given, first_guess
 from ems.studies.sizing.study import asked_for
-from ems.studies.sizing.survey import _few
+from ems.studies.sizing.survey import _few, recommended_site, survey
 from tests.studies.sizing.cases import series_of, sunny_days, two_tier_peak, write_series
 
 DAY = np.arange(96.0)
@@ -26,6 +28,8 @@ PRICES, FCR = {"price_eur_mwh": DAY}, {"fcr_eur_mw_h": DAY}
         (LOAD | PRICES, ["peak_shaving", "plan", "peak_shaving plan"]),
         (PV | PRICES | {"limit_pct": DAY}, ["curtailment", "plan", "curtailment plan"]),
         (PRICES | FCR, ["fcr", "plan", "fcr plan"]),
+        (LOAD | FCR, ["peak_shaving", "fcr", "peak_shaving fcr"]),
+        (PV | PRICES | {"schedule_kw": DAY}, ["firming", "plan"]),
     ],
 )
 def test_the_columns_decide_the_uses_and_each_site_can_be_written(tmp_path, columns, tried):
@@ -97,3 +101,25 @@ def test_a_household_tariff_makes_self_consumption_the_answer(tmp_path, capsys):
     said = capsys.readouterr()
     assert "The use that pays best is: Self-consumption" in said.out and "--write-site" in said.err
     assert not list(tmp_path.glob("*.toml"))
+
+
+@pytest.mark.slow
+def test_a_park_with_prices_alone_gets_a_plan_and_a_site_that_can_be_commissioned(tmp_path):
+    pv_kw = sunny_days(3).columns["pv_kw"]
+    series = series_of(pv_kw=pv_kw, price_eur_mwh=np.where(pv_kw > 0, 20, 300), soc_pct=0 * pv_kw)
+    sizing = survey(series, Given(), asked_for(), jobs=1)
+    assert (sizing.survey.best, sizing.best.size) == (("plan",), (750, 1500))
+    assert "these columns are not used in this run: soc_pct" in sizing.notes
+    (tmp_path / "site.toml").write_text(site_file_text(sizing))
+    site = load_site(tmp_path / "site.toml")
+    assert site.battery == recommended_site(sizing).battery
+    assert (wiring_of(site).pv_meters, site.site.generation_kw) == (("pv",), 3000)
+
+
+@pytest.mark.slow
+def test_fcr_is_tried_on_a_fixed_tariff_and_its_prices_count_as_used():
+    load_kw = two_tier_peak().columns["load_kw"]
+    series = series_of(load_kw=load_kw, fcr_eur_mw_h=np.full(len(load_kw), 10))
+    sizing = survey(series, Given(demand_eur_kw=150), asked_for([20], [40]), jobs=1)
+    assert sizing.survey.best == ("peak_shaving",) and ("fcr",) in sizing.survey.batteries
+    assert not any("columns are not used" in note for note in sizing.notes)
