@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -127,6 +128,25 @@ def test_arrays_need_no_pandas(monkeypatch):
     assert str(series.as_arrays()["time"][1]) == "2025-01-01T00:01:00.000"
     with pytest.raises(ImportError, match="install it, or use as_arrays"):
         series.as_frame()
+
+
+OWN_MODULES = """
+import strategies
+import ems
+gain_eur = ems.backtest(ems.load_site("park.toml"), ems.read_series("park.csv")).gain_eur
+import drivers, strategies.plan
+print(gain_eur, strategies.MINE, strategies.plan.MINE, drivers.MINE)
+"""
+
+
+@pytest.mark.slow
+def test_the_users_own_strategies_and_drivers_stay_theirs_and_break_nothing():
+    Path("strategies").mkdir()
+    for number, name in enumerate(("strategies/__init__.py", "strategies/plan.py", "drivers.py")):
+        Path(name).write_text(f"MINE = {number}")
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    said = subprocess.check_output([sys.executable, "-c", OWN_MODULES], env=environment, text=True)
+    assert list(map(float, said.split())) == [pytest.approx(run().gain_eur), 0, 1, 2]
 
 
 def test_our_other_packages_are_imported_only_in_the_way_that_can_be_renamed():

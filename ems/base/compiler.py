@@ -13,6 +13,7 @@ from numba.core.types.containers import BaseNamedTuple
 from numba.extending import overload, overload_method
 
 from ems.base.code_cache import cache_folder, say_compiling
+from ems.base.own_packages import RENAMED
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -91,7 +92,8 @@ def _register_method(name: str) -> None:
 
 def _cache(dispatcher: Any, reached: set[FunctionType], fields: list[Any]) -> None:
     # Numba looks only at the outermost file, so the folder is named for all the sources.
-    digest = hashlib.sha256(f"{numba.__version__} {fields}".encode())
+    # Its index also holds the names of our classes, which differ if the packages are renamed.
+    digest = hashlib.sha256(f"{numba.__version__} {fields} {RENAMED}".encode())
     sources = {__file__, *(each.__code__.co_filename for each in reached)}
     for source in sorted(sources | {_forms[each] for each in reached & _forms.keys()}):
         digest.update(Path(source).read_bytes())

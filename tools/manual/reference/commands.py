@@ -38,7 +38,8 @@ def page() -> Iterator[str]:
         yield f"## `{name}`"
         yield one_line(command.help)
         yield f"```text\n{_usage(name, command)}\n```"
-        yield table(("Argument", "Default", "Meaning"), map(_row, command.params))
+        if command.params:
+            yield table(("Argument", "Default", "Meaning"), map(_row, command.params))
 
 
 def _leaves(name: str, command: Any) -> Iterator[tuple[str, Any]]:
