@@ -68,7 +68,7 @@ def shown(key: str, value: object) -> str:
     if key == "trade" and isinstance(value, list):
         return joined(", ", map(label, value))
     if key.endswith("year"):
-        return str(value)
+        return Text("{value}", value=value)
     if isinstance(value, int | float):
         return joined(" ", [Text("{value:,.10g}", value=value), label_and_unit(key)[1]])
     if isinstance(value, str):

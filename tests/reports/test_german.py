@@ -97,7 +97,9 @@ def unmarked(node):
         if isinstance(node.value, str) and re.search(r"[a-z]{2} [a-z]{2}", node.value):
             yield node.value
     elif isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("_", "_n"):
-        yield from (text for each in node.keywords if each.arg != "context" for text in unmarked(each))
+        yield from (
+            text for each in node.keywords if each.arg != "context" for text in unmarked(each)
+        )
     elif not isinstance(node, ast.Raise) and not (
         isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
     ):
@@ -139,7 +141,9 @@ def test_the_german_workbook_has_the_same_figures_and_its_own_sheet_names(run, t
 def test_the_charts_of_a_german_report_fit_a_phone_and_show_local_formats(run, visit, tmp_path):
     write_page(document_of(run, varied_sites.curtailed_park), tmp_path / "a.html", "de")
     drawn = "window.drawn = []; const pen = CanvasRenderingContext2D.prototype, own = pen.fillText;"
-    drawn += "pen.fillText = function (text, ...at) { drawn.push(text); own.call(this, text, ...at) }"
+    drawn += (
+        "pen.fillText = function (text, ...at) { drawn.push(text); own.call(this, text, ...at) }"
+    )
     page = visit(tmp_path / "a.html", 390)
     page.add_init_script(drawn)
     page.reload()
