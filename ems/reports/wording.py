@@ -62,5 +62,5 @@ def with_unit(what: str, unit: str) -> str:
 def as_sentence(note: str, strategies: Collection[str]) -> str:
     """A note with its capital and its full stop. A strategy that opens it gets its title."""
     if (first := note.partition(" ")[0]) in strategies:
-        note = with_names(note, lambda name: label(name) if name == first else name)
+        return Text("{note}.", note=with_names(note, lambda x: label(x) if x == first else x))
     return Text("{note!u}.", note=note)

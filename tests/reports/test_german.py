@@ -13,13 +13,14 @@ from python_calamine import CalamineWorkbook
 
 from ems.base.catalogues import catalogue
 from ems.base.languages import LANGUAGES
-from ems.base.texts import translated
+from ems.base.texts import Text, translated
 from ems.reports.backtest import document as backtest_report
 from ems.reports.backtest import tables
 from ems.reports.html.page import render, write_page
 from ems.reports.sizing import document as sizing_report
 from ems.reports.sizing import summary
 from ems.reports.sizing.workbook import write_workbook
+from ems.reports.wording import as_sentence
 from tests.needs import ROOT, ems
 from tests.reports import varied_sites
 from tests.reports.varied_sites import BACKTESTS, NAME, SIZINGS
@@ -83,6 +84,18 @@ def test_no_english_is_left_in_a_report_or_a_summary(run, case):
     assert english_in(shown_text(render(document, "de"))) == []
     parts = (tables if case in BACKTESTS else summary).summary(result, "de")
     assert english_in(" ".join(strings([parts, translated(result.notes, "de")]))) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "english", "german"),
+    [
+        ("afrr", "aFRR", "Sekundärregelleistung"),
+        ("peak_shaving", "Peak shaving", "Lastspitzenkappung"),
+    ],
+)
+def test_a_note_that_a_strategy_opens_begins_with_its_title(name, english, german):
+    sentence = as_sentence(Text("{name} x", name=name), [name])
+    assert (sentence, translated(sentence, "de")) == (f"{english} x.", f"{german} x.")
 
 
 @pytest.mark.parametrize("left", ["Gain", "1,234.5", "0.125", "2025-06-02"])
