@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from ems.base.texts import Text, _, declared, joined, with_names
 from ems.reports.wording import label, label_and_unit
 from ems.site import Site
+from ems.site.site import NO_FILE
 
 Pairs = list[tuple[str, str]]
 TABLES = ("site", "battery", "ageing", "warranty", "tariff", "markets")
@@ -32,7 +33,8 @@ def files_and_notes(
     site: Site, sources: Iterable[str], notes: Iterable[str]
 ) -> tuple[Pairs, list[str]]:
     """The input files and the notes about them, without the folders of whoever sends the report."""
-    files: Pairs = [(_("Site file"), site.file.name)]
+    name = _("none", context="site file") if site.file == NO_FILE else site.file.name
+    files: Pairs = [(_("Site file"), name)]
     notes = list(notes)
     for source in sources:
         path, comma, options = source.partition(",")

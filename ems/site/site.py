@@ -23,6 +23,8 @@ from strategies.band import Strategy
 from strategies.definition import Facts
 from strategies.registry import STRATEGIES
 
+NO_FILE = Path("none")  # of a site that was guessed from its series
+
 if TYPE_CHECKING:
     Strategies = Section
 else:

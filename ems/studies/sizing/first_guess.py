@@ -1,7 +1,6 @@
 """The sites to try when there is no site file: one for each use that the series allows."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from ems.series import Series
 from ems.series.model import Floats
 from ems.site import Site, vary_site
 from ems.site.plant import Place, known_zone
+from ems.site.site import NO_FILE
 from ems.site.tariff import Tariff
 from ems.studies.sizing.search_space import rounded_up
 from strategies.registry import STRATEGIES
@@ -137,7 +137,7 @@ def _common_site(series: Series, given: Given) -> tuple[Site, list[str]]:
     power_kw = rounded_up(_SHARE_OF_PEAK * peak_kw, 2) if peak_kw else _MERCHANT_KW
     battery = {"power_kw": power_kw, "capacity_kwh": _HOURS * power_kw}
     site = Site.model_validate({"battery": battery, "control": {"priority": []}})
-    site._file = Path("none")
+    site._file = NO_FILE
     economics = {name: price for name, price in prices.items() if price is not None}
     economics["max_c_rate"] = 1.0
     return vary_site(site, site=place, tariff=tariff, economics=economics), assumed
