@@ -68,6 +68,7 @@ def _choices(annotation: Any) -> Iterator[str]:
 def _messages() -> Iterator[Text]:
     """What the controller writes in plain English, and the page words anew."""
     yield from (declared(each.next_step) for each in (*KINDS.values(), kind_of("")))
+    yield from (declared(each.meaning) for each in KINDS.values())
     yield from map(declared, INPUT_TERMS.values())
     for each in templates():
         names = (name for _, name, *_ in pieces(each.shown) if name)

@@ -8,6 +8,7 @@ from jsonschema import validate
 from tests.live.links.links import bearer, served
 from tests.live.links.test_alarm_routes import OPERATOR, schema
 
+pytestmark = pytest.mark.slow
 MANUAL, RESET = "/page/manual", "/api/v1/alarms/reset"
 TRIP = {"kind": "device_fault", "subject": "inverter", "by": "Ana"}
 ANA = "Ana via http 127.0.0.1 (operator)"
@@ -140,7 +141,6 @@ async def test_a_reset_that_is_not_safe_is_refused_and_audited(tmp_path, obstacl
         assert rig.controller.devices["inverter"].values["tripped"]
 
 
-@pytest.mark.slow
 async def test_a_reset_that_came_to_nothing_starts_nothing_later(tmp_path):
     async with operated(tmp_path, control={"auto_start": False}) as (rig, post, _):
         rig.fault("inverter", "trip", 40)  # it ignores resets for that long

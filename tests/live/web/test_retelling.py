@@ -157,3 +157,12 @@ def test_every_text_in_the_html_is_marked_for_translation():
     html = (ROOT / "ems/live/web/static/index.html").read_text("utf-8")
     Reader().feed(re.sub(r"<noscript>.*</noscript>", "", html))
     assert set(unmarked) == {"Pagoda EMS"}
+
+
+def test_no_script_has_a_label_or_sentence_that_is_not_marked():
+    """Class names and keys are in lower case, so a capital gives a text for people away."""
+    unmarked = set()
+    for path in (ROOT / "ems/live/web/static").glob("*.js"):
+        code = re.sub(r'//.*|_n?\(\s*"[^"]*"(,\s*"[^"]*")?', "", path.read_text("utf-8"))
+        unmarked |= set(re.findall(r'["`]([A-Z][a-z]+)[ .:"`]', code))
+    assert unmarked == {"Bearer", "Hz", "Wh"}

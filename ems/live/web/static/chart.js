@@ -2,6 +2,7 @@
 
 import { byId } from "./dom.js";
 import { DAY, HOUR, moment, number, UNKNOWN, zone } from "./format.js";
+import { _ } from "./language.js";
 
 const FONT = "11px system-ui, sans-serif";
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
@@ -57,7 +58,7 @@ export function chart(id, { height, lines, left, right, sync }) {
       left: scale(left),
       ...(right && { right: scale(right) }),
     },
-    series: [{ label: "", value: time }, ...lines.map(series)],
+    series: [{ label: _("Time"), value: time }, ...lines.map(series)],
     axes: [
       axis({ size: 26, space: 60, values: (_, ticks) => ticks.map(timeLabel) }),
       side("left", left),
