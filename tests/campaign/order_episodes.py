@@ -118,7 +118,9 @@ async def operators_stop(world):
         if killed:  # before any batch can save what the answer only claimed
             world.store.crash()
         if dice.random() < 0.3:
-            _step_clock(world, dice.choice([-3000, 3000 if "valid_s" in keys else 5000]))
+            # A step past the end of a timed stop would rightly end it at a reboot.
+            step_s = dice.choice([-3000, 3000 if "valid_s" in keys else 5000])
+            _step_clock(world, world.wall_offset_s + step_s)
     if answer["saved"]:
         if trouble is disk.store_is_unreadable:
             world.awaits_person.add("ageing")  # that run counts cycles afresh, and then asks
