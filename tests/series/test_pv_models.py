@@ -102,3 +102,18 @@ def test_a_year_that_is_asked_for_keeps_dates_and_energy(read):
     before, moved = read(pvsyst()), read(pvsyst(), "year=2025")
     assert moved.start_s == epoch("2025-01-01T00:00+01:00")
     assert np.array_equal(moved.columns["pv_kw"], before.columns["pv_kw"])
+
+
+@pytest.mark.parametrize("header", ["TIME,P,G(I),H_SUN", "time,P"])
+def test_pvgis_is_known_after_a_spreadsheet_has_changed_its_header(read, header):
+    cells = ",0,0" * ("H" in header)
+    series = read([header, *(f"20200601:{hour}30,2500.0{cells}" for hour in (10, 11))])
+    assert (series.start_s, series.columns["pv_kw"][0]) == (epoch("2020-06-01T10:00Z"), 2.5)
+
+
+def test_the_cure_for_a_gap_keeps_the_conventions_of_pvgis(read, refusal):
+    rows = pvgis_rows(2013, RECORDED)
+    file = pvgis_csv(rows[:3] + rows[6:])
+    series = read(file, refusal(file).splitlines()[-1].partition(",")[2])
+    assert series.start_s == epoch("2013-01-01T00:00Z")
+    assert not any("mark the start" in note for note in series.notes)

@@ -8,13 +8,14 @@ from ems.base.texts import _
 from ems.series.tables.table import Table
 from ems.series.time.zones import find_zone
 
-_PVGIS = {"time": "time (UTC)", "P": "PV power P [W]"}
+_PVGIS = {"time": "time (UTC)", "p": "PV power P [W]"}
+_GENERIC_YEAR = rb"\d\d?\W\d\d?\W(19)?90\b|1990\W"  # PVsyst's dates for a typical year
 # With a load or a battery in the project, E_Grid is only what is left for the grid.
 _OWN_USE = r"^e ?(user|load|solar|frgrid|batdis|batch)\b"
 
 
 def with_model_conventions(table: Table, site_zone: str) -> Table:
-    if "H_sun" in table.headers:
+    if table.headed("^h sun$") or (table.headed("^p$") and _begins(table, rb"\d{8}:\d{4}$")):
         return _pvgis(table)
     if re.match(r"(?i)\W*pvsyst\b", table.title) or table.headed(r"^e grid\b"):
         return _pvsyst(table, site_zone)
@@ -26,21 +27,20 @@ def _wants_power(table: Table) -> bool:
 
 
 def _pvgis(table: Table) -> Table:
-    source, headers = table.source, table.headers
-    if _wants_power(table) and "P" not in headers:
+    source, headers = table.source, table.plain_headers
+    if _wants_power(table) and "p" not in headers:
         raise source.error('it holds no power; tick "PV power" in PVGIS, or use `ems pvgis`')
     source.pv_model, source.centred = "PVGIS", not source.get("stamps")
-    if source.centred:
-        source.options.append(("stamps", "start"))  # until `centred` moves them
-    meant = {"pv_kw": headers.index("P")} if _wants_power(table) else {}
-    return replace(table, headers=[_PVGIS.get(each, each) for each in headers], meant=meant)
+    meant = {"pv_kw": headers.index("p")} if _wants_power(table) else {}
+    explained = [_PVGIS.get(*pair) for pair in zip(headers, table.headers, strict=True)]
+    return replace(table, headers=explained, meant=meant)
 
 
 def _pvsyst(table: Table, site_zone: str) -> Table:
     source = table.source
     if re.search(r"(?i)(daily|monthly) values", table.title):
         raise source.error("it has daily or monthly values; export hourly values from PVsyst")
-    if re.match(r"(?i)\W*pvsyst\b", table.title) or _is_generic(table):
+    if re.match(r"(?i)\W*pvsyst\b", table.title) or _begins(table, _GENERIC_YEAR):
         source.pv_model = "PVsyst"
         _keep_standard_time(table, site_zone)
     if not (source.pv_model and _wants_power(table)):
@@ -58,9 +58,8 @@ def _pvsyst(table: Table, site_zone: str) -> Table:
     return replace(table, meant={"pv_kw": fed[0]})
 
 
-def _is_generic(table: Table) -> bool:
-    """PVsyst dates a year that stands for any year 1990."""
-    return any(re.match(rb"\d\d?\W\d\d?\W(19)?90\b|1990\W", x) for x in table.columns[0][:1])
+def _begins(table: Table, stamp: bytes) -> bool:
+    return any(re.match(stamp, cell) for cell in table.columns[0][:1])
 
 
 def _keep_standard_time(table: Table, site_zone: str) -> None:

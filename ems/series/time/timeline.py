@@ -65,7 +65,7 @@ def to_timeline(
         source.note(_("stamps read as {zone} time (else tz=ZONE)", zone=zone))
     if timeline.marks_end and not asked:
         source.note(_("stamps taken to mark the end of each interval (else stamps=start)"))
-    elif local and not asked and timeline.end_ms is None:
+    elif local and not (asked or source.centred) and timeline.end_ms is None:
         source.note(_("stamps taken to mark the start of each interval (else stamps=end)"))
     return timeline
 
