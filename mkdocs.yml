@@ -52,6 +52,7 @@ nav:
       - safety.md
       - how-to/stop.md
       - how-to/page.md
+      - how-to/history.md
       - how-to/alarms.md
       - how-to/monitoring.md
       - how-to/backup.md

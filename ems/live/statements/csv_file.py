@@ -1,6 +1,6 @@
 """A table as CSV that a spreadsheet in the reader's language opens by a double click."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import isfinite
 
 from ems.base.languages import LANGUAGES
@@ -9,9 +9,10 @@ from ems.live.statements.sheets import Column, Row
 from ems.live.store.export import cell
 
 _MARK = "\ufeff"  # without it, Excel does not read the file as UTF-8
+_PIECE_BYTES = 32_768
 
 
-def as_csv(columns: Sequence[Column], rows: Iterable[Row], language: str) -> bytes:
+def as_csv(columns: Sequence[Column], rows: Iterable[Row], language: str) -> Iterator[bytes]:
     """Where the comma is the decimal mark, spreadsheets split at semicolons. Unknown is empty."""
     point = LANGUAGES[language].point
     separator = ";" if point == "," else ","
@@ -32,5 +33,8 @@ def as_csv(columns: Sequence[Column], rows: Iterable[Row], language: str) -> byt
 
     body = bytearray(_MARK.encode() + line([column.label for column in columns]))
     for row in rows:
+        if len(body) >= _PIECE_BYTES:
+            yield bytes(body)
+            body.clear()
         body += line(row)
-    return bytes(body)
+    yield bytes(body)

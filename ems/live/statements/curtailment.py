@@ -1,5 +1,6 @@
 """The curtailment statement: each feed-in limit, and the energy cut, captured and lost."""
 
+import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime
@@ -10,7 +11,9 @@ from ems.base.texts import _, joined
 from ems.live.cycle.limits import BY_DEVICE, BY_THIRD_PARTY
 from ems.live.statements.curtailment_energy import Line, lines
 from ems.live.statements.curtailment_tally import KIND, Tally
-from ems.live.statements.sheets import Column, Sheet, Statement, entries_of
+from ems.live.statements.periods import Period
+from ems.live.statements.sheets import Column, Sheet, Statement
+from ems.live.store import ledger
 from ems.live.store.ledger import Entry
 from ems.site import Site
 
@@ -49,12 +52,16 @@ _METHODS = {
 Row = list[str | float | None]
 
 
-def tallies_of(site: Site, entries: list[Entry]) -> dict[float, Tally]:
+def gather(db: sqlite3.Connection, site: Site, period: Period, now_s: float) -> list[Entry]:
+    """The quarter hours without a limit serve only as references for the weather."""
+    having = None if site.redispatch.needs_weather else "parts"
+    return ledger.read(db, KIND, period.start_s, period.end_s, having)
+
+
+def tallies_of(entries: list[Entry]) -> dict[float, Tally]:
     tallies: dict[float, Tally] = defaultdict(Tally)
-    limited = {start_s for start_s, _key, data in entries if "parts" in data}
     for start_s, _key, data in entries:
-        if start_s in limited or site.redispatch.needs_weather:  # the others are only references
-            tallies[start_s].merge(data)
+        tallies[start_s].merge(data)
     return tallies
 
 
@@ -72,7 +79,7 @@ def lasts(site: Site, group: list[Line], now_s: float) -> bool:
 
 
 def sheets(site: Site, entries: list[Entry], now_s: float) -> list[Sheet]:
-    tallies = tallies_of(site, entries)
+    tallies = tallies_of(entries)
     found = list(lines(site, tallies))
     orders = by_order(found)
     rows = [_order(site, group, now_s) for _start, group in sorted(orders.items())]
@@ -201,5 +208,5 @@ def _notes(site: Site, found: list[Line], missing_min: float) -> Iterator[str]:
 
 
 STATEMENT = Statement(
-    _("Curtailment"), entries_of(KIND), sheets, lambda site: site.site.generation_kw is not None
+    _("Curtailment"), gather, sheets, lambda site: site.site.generation_kw is not None
 )

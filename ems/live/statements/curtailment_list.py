@@ -5,11 +5,16 @@ from collections.abc import Iterator
 from math import isnan
 from typing import NamedTuple
 
-from ems.live.statements.curtailment import by_order, energy_of, lasts, sender_name, tallies_of
+from ems.live.statements.curtailment import (
+    by_order,
+    energy_of,
+    gather,
+    lasts,
+    sender_name,
+    tallies_of,
+)
 from ems.live.statements.curtailment_energy import lines
-from ems.live.statements.curtailment_tally import KIND
 from ems.live.statements.periods import Period
-from ems.live.store import ledger
 from ems.site import Site
 
 ENERGY = ("cut_kwh", "captured_kwh", "lost_kwh")
@@ -37,7 +42,7 @@ def curtailments(
     before: dict[tuple[float, str], Curtailment] = {}
     for month in months:
         read = month if site.redispatch.needs_weather or period.kind == "year" else period
-        tallies = tallies_of(site, ledger.read(db, KIND, read.start_s, read.end_s))
+        tallies = tallies_of(gather(db, site, read, now_s))
         inside = (line for line in lines(site, tallies) if start_s <= line.start_s < end_s)
         found = {}
         for order, group in by_order(inside).items():

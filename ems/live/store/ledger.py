@@ -29,15 +29,18 @@ def write(db: sqlite3.Connection, entries: Queued) -> None:
         db.execute(f"DELETE FROM ledger WHERE kind = ?1 AND number <= {last} - ?2", (kind, ROWS))
 
 
-def read(db: sqlite3.Connection, kind: str, start_s: float, end_s: float) -> list[Entry]:
-    """In the order of their starts."""
+def read(
+    db: sqlite3.Connection, kind: str, start_s: float, end_s: float, having: str | None = None
+) -> list[Entry]:
+    """In the order of their starts. `having` keeps the starts at which an entry has that field."""
     if not _exists(db):
         return []
-    rows = db.execute(
-        "SELECT start_s, key, data FROM ledger WHERE kind = ? AND start_s >= ? AND start_s < ? "
-        "ORDER BY start_s, key",
-        (kind, start_s, end_s),
-    )
+    where = "kind = ?1 AND start_s >= ?2 AND start_s < ?3"
+    if having:
+        field = f"""instr(data, '"{having}":')"""
+        where = f"kind = ?1 AND start_s IN (SELECT start_s FROM ledger WHERE {where} AND {field})"
+    query = f"SELECT start_s, key, data FROM ledger WHERE {where} ORDER BY start_s, key"
+    rows = db.execute(query, (kind, start_s, end_s))
     return [Entry(at_s, key, json.loads(data)) for at_s, key, data in rows]
 
 

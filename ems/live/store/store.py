@@ -196,6 +196,7 @@ class Store:
         """The query sees the file as it was at one moment. A disk that cannot be read raises."""
         try:
             with closing(recovery.connect(self.path, "mode=ro")) as db:
+                db.execute("PRAGMA cache_size = -256")  # KiB; a query reads most pages only once
                 db.execute("BEGIN")
                 return query(db)
         except sqlite3.Error as error:

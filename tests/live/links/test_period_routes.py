@@ -95,6 +95,17 @@ async def test_the_power_of_the_longest_day_has_a_hundred_quarter_hours(tmp_path
     assert (rows[0]["Speicher (Entladen positiv), kW"], rows[0]["Last, kW"]) == ("-12,5", "")
 
 
+async def test_a_long_file_has_each_quarter_hour_once(tmp_path):
+    async with filled(tmp_path) as (rig, get):
+        month = period_of("2019-03", ZONE)
+        for time_s in range(int(month.start_s), int(month.end_s), 900):
+            rig.store.record(time_s, {"battery_kw": 4.0}, "running", "idle", 900)
+        rig.store.flush()
+        rows = table(await get("power.csv", period="2019"), ",")
+    starts = [row["Start, local time"] for row in rows if row["Start, local time"] < "2019-04"]
+    assert len(starts) == len(set(starts)) == 31 * 96 - 4
+
+
 async def test_a_curtailment_over_midnight_is_shared_by_its_days_and_whole_in_its_year(tmp_path):
     async with filled(tmp_path) as (_, get):
         found = {}

@@ -41,7 +41,7 @@ _CACHED_ANSWERS, _CACHED_BYTES = 32, 4_000_000
 _SENDING_BYTES, _CHUNK_BYTES = 12_000_000, 32_768
 
 
-class Span(NamedTuple):
+class _Span(NamedTuple):
     start_s: float
     end_s: float
     step_s: float
@@ -134,7 +134,7 @@ class HistoryRoutes:
             self._sending.remove(body)
         return response
 
-    async def _history(self, request: web.Request, write: Callable[[Span], bytes]) -> bytes:
+    async def _history(self, request: web.Request, write: Callable[[_Span], bytes]) -> bytes:
         span = _span(request, self._clock.utc_s())
         key = (request.path, *sorted(request.query.items()))
         return await self.shared(key, min(max(span.step_s / 2, 2), 60), lambda: write(span))
@@ -163,7 +163,7 @@ class HistoryRoutes:
                     continue
             del self._answers[key]
 
-    def pieces(self, span: Span) -> Iterator[list[dict[str, Any]]]:
+    def _pieces(self, span: _Span) -> Iterator[list[dict[str, Any]]]:
         start_s, piece_s = span.start_s, span.step_s * _ROWS_AT_ONCE
         piece = math.floor(start_s / piece_s)
         while start_s < span.end_s:
@@ -173,15 +173,15 @@ class HistoryRoutes:
                 yield [{name: _short(value) for name, value in row.items()} for row in rows]
             start_s = end_s
 
-    def _json(self, span: Span) -> bytes:
-        rows = b",".join(encode(piece)[1:-1] for piece in self.pieces(span))
+    def _json(self, span: _Span) -> bytes:
+        rows = b",".join(encode(piece)[1:-1] for piece in self._pieces(span))
         return b'{"step_s":%d,"rows":[%b]}' % (span.step_s, rows)
 
-    def _csv(self, span: Span) -> bytes:
+    def _csv(self, span: _Span) -> bytes:
         text, columns = io.StringIO(), SAMPLE_COLUMNS[1:]
         writer = csv.writer(text)
         writer.writerow(("time", *columns))
-        for piece in self.pieces(span):
+        for piece in self._pieces(span):
             for row in piece:
                 writer.writerow((stamp(row["time_s"]), *(cell(row[name]) for name in columns)))
         return text.getvalue().encode()
@@ -198,7 +198,7 @@ def _short(value: Any) -> Any:
     return round(value, 3) + 0.0 if isinstance(value, float) else value
 
 
-def _span(request: web.Request, now_s: float) -> Span:
+def _span(request: web.Request, now_s: float) -> _Span:
     only(request, "start", "end", "last_s", "step_s")
     start_s, last_s = moment_s(request, "start"), number(request, "last_s", 1, _LONGEST_S)
     if start_s is not None and last_s is not None:
@@ -217,4 +217,4 @@ def _span(request: web.Request, now_s: float) -> Span:
         least_s = math.ceil(length_s / MOST_ROWS)
         text = f"that is over {MOST_ROWS} rows; shorten the span, or raise step_s to {least_s}"
         raise refuse(400, text)
-    return Span(start_s, now_s + 1 if end_s is None else end_s, step_s)
+    return _Span(start_s, now_s + 1 if end_s is None else end_s, step_s)

@@ -1,9 +1,10 @@
 """The books, the curtailments and the power of a day, a month or a year."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiohttp import web
 
@@ -11,7 +12,8 @@ from ems.base.finite import finite
 from ems.base.texts import translated
 from ems.base.time_slots import stamp
 from ems.live.cycle.controller import Controller
-from ems.live.links.http.history_routes import MOST_ROWS, HistoryRoutes, Span, asked_language
+from ems.live.links.http.exports import Exports
+from ems.live.links.http.history_routes import MOST_ROWS, HistoryRoutes, asked_language
 from ems.live.links.http.parsing import only
 from ems.live.links.replies import JSON, csv_headers, encode, refuse
 from ems.live.statements import period_sheets
@@ -19,11 +21,17 @@ from ems.live.statements.csv_file import as_csv
 from ems.live.statements.curtailment_list import Curtailment, curtailments
 from ems.live.statements.period_books import Books, Reader
 from ems.live.statements.periods import Period, day_at, period_of
+from ems.live.store import history
+from strategies.view import QUARTER_S
 
 _KEEP_S = 10.0
-_POWER_STEP_S = 900
+_POWER_PIECE_S = 4 * 86_400
 
-_Write = Callable[[Period, str, float], bytes]  # from the period, the language and the time
+
+class _Asked(NamedTuple):
+    period: Period
+    language: str
+    now_s: float
 
 
 class _TooMany(Exception):
@@ -31,9 +39,9 @@ class _TooMany(Exception):
 
 
 class PeriodRoutes:
-    def __init__(self, controller: Controller, records: HistoryRoutes) -> None:
-        self._controller, self._records = controller, records
+    def __init__(self, controller: Controller, records: HistoryRoutes, exports: Exports) -> None:
         self._store, self._site = controller.store, controller.site
+        self._records, self._exports = records, exports
 
     def add_to(self, app: web.Application) -> None:
         for name, write in {
@@ -41,46 +49,65 @@ class PeriodRoutes:
             "books.csv": self._books_csv,
             "curtailments": self._curtailments_json,
             "curtailments.csv": self._curtailments_csv,
-            "power.csv": self._power_csv,
         }.items():
-            app.router.add_get(f"/api/v1/{name}", self._handler(name, write))
+            app.router.add_get(f"/api/v1/{name}", partial(self._serve, name, write))
+        app.router.add_get("/api/v1/power.csv", self._power)
 
-    def _handler(self, name: str, write: _Write) -> Callable[[web.Request], Any]:
-        subject, is_csv = name.removesuffix(".csv"), name.endswith(".csv")
+    async def _serve(
+        self, name: str, write: Callable[[_Asked], bytes], request: web.Request
+    ) -> web.StreamResponse:
+        subject, _, suffix = name.partition(".")
+        asked = self._asked(request, or_all=subject == "books")
 
-        async def serve(request: web.Request) -> web.StreamResponse:
-            only(request, "period", "language")
-            now_s, language = self._records.now_s(), asked_language(request)
-            period = self._period(request.query.get("period"), now_s)
-            if period.kind == "all" and subject != "books":
-                raise refuse(400, "period: give a day, a month or a year")
+        def body() -> bytes:
+            self._catch_up(asked)
+            return write(asked)
 
-            def body() -> bytes:
-                if now_s < period.end_s + 86_400:
-                    self._store.flush(timeout_s=2)
-                return write(period, language, now_s)
+        try:
+            answer = await self._records.shared((name, *asked[:2]), _KEEP_S, body)
+        except _TooMany:
+            text = f"that is over {MOST_ROWS} curtailments; ask for a shorter period"
+            raise refuse(400, text) from None
+        as_file = csv_headers(f"{subject}-{asked.period.name}")
+        return await self._records.send(
+            request, answer, as_file if suffix else {"Content-Type": JSON}
+        )
 
-            try:
-                answer = await self._records.shared((name, period, language), _KEEP_S, body)
-            except _TooMany:
-                text = f"that is over {MOST_ROWS} curtailments; ask for a shorter period"
-                raise refuse(400, text) from None
-            headers = csv_headers(f"{subject}-{period.name}") if is_csv else {"Content-Type": JSON}
-            return await self._records.send(request, answer, headers)
+    async def _power(self, request: web.Request) -> web.StreamResponse:
+        period, language, _ = asked = self._asked(request, or_all=False)
 
-        return serve
+        def means() -> Iterator[dict[str, Any]]:
+            self._catch_up(asked)
+            for start_s in range(int(period.start_s), int(period.end_s), _POWER_PIECE_S):
+                span = {"start_s": start_s, "end_s": min(start_s + _POWER_PIECE_S, period.end_s)}
+                yield from self._store.read(partial(history.read, **span, step_s=QUARTER_S))
 
-    def _period(self, text: str | None, now_s: float) -> Period:
+        rows = period_sheets.power_rows(means(), period.zone)
+        pieces = as_csv(period_sheets.POWER, rows, language)
+        return await self._exports.send(request, pieces, csv_headers(f"power-{period.name}"))
+
+    def _asked(self, request: web.Request, or_all: bool) -> _Asked:
+        only(request, "period", "language")
+        text, now_s = request.query.get("period"), self._records.now_s()
+        if text == "all" and not or_all:
+            raise refuse(400, "period: give a day, a month or a year")
         timezone = self._site.site.timezone
         try:
-            return period_of(text, timezone) if text else day_at(now_s, timezone)
+            period = period_of(text, timezone) if text else day_at(now_s, timezone)
         except ValueError as error:
             raise refuse(400, f"period: {error}") from None
+        return _Asked(period, asked_language(request), now_s)
+
+    def _catch_up(self, asked: _Asked) -> None:
+        """What still waits in the store's queue would look like a gap."""
+        if asked.now_s < asked.period.end_s + 86_400:
+            self._store.flush(timeout_s=2)
 
     def _books(self, period: Period, now_s: float) -> tuple[Reader, Books]:
         return self._store.read(lambda db: (reader := Reader(db, now_s), reader.books(period)))
 
-    def _books_json(self, period: Period, language: str, now_s: float) -> bytes:
+    def _books_json(self, asked: _Asked) -> bytes:
+        period, language, now_s = asked
         reader, books = self._books(period, now_s)
         bounded, since_s = period.kind != "all", reader.recorded_since_s
         answer = _books_dict(books) | {
@@ -94,8 +121,9 @@ class PeriodRoutes:
         }
         return encode(translated(answer, language))
 
-    def _books_csv(self, period: Period, language: str, now_s: float) -> bytes:
-        return as_csv(*period_sheets.books_table(self._books(period, now_s)[1]), language)
+    def _books_csv(self, asked: _Asked) -> bytes:
+        period, language, now_s = asked
+        return b"".join(as_csv(*period_sheets.books_table(self._books(period, now_s)[1]), language))
 
     def _curtailments(self, period: Period, now_s: float) -> list[Curtailment]:
         found = self._store.read(
@@ -105,22 +133,17 @@ class PeriodRoutes:
             raise _TooMany
         return sorted(found, key=lambda each: each.start_s)
 
-    def _curtailments_json(self, period: Period, language: str, now_s: float) -> bytes:
+    def _curtailments_json(self, asked: _Asked) -> bytes:
+        period, language, now_s = asked
         found = self._curtailments(period, now_s)
         rows = (encode(translated(_curtailment_dict(each), language)) for each in found)
         return b'{"period":"%b","curtailments":[%b]}' % (period.name.encode(), b",".join(rows))
 
-    def _curtailments_csv(self, period: Period, language: str, now_s: float) -> bytes:
+    def _curtailments_csv(self, asked: _Asked) -> bytes:
+        period, language, now_s = asked
         found = self._curtailments(period, now_s)
         rows = (period_sheets.curtailment_row(each, period.zone) for each in found)
-        return as_csv(period_sheets.CURTAILMENTS, rows, language)
-
-    def _power_csv(self, period: Period, language: str, now_s: float) -> bytes:
-        def means() -> Iterator[dict[str, Any]]:
-            for piece in self._records.pieces(Span(period.start_s, period.end_s, _POWER_STEP_S)):
-                yield from piece
-
-        return as_csv(period_sheets.POWER, period_sheets.power_rows(means(), period.zone), language)
+        return b"".join(as_csv(period_sheets.CURTAILMENTS, rows, language))
 
 
 def _books_dict(books: Books) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from ems.live.cycle.controller import Controller
 from ems.live.cycle.status import status
 from ems.live.links.credentials import server_tls
 from ems.live.links.http import alarm_routes, audit_routes
+from ems.live.links.http.exports import Exports
 from ems.live.links.http.history_routes import STATEMENT_FILES, HistoryRoutes
 from ems.live.links.http.middleware import Access
 from ems.live.links.http.openapi import describe, path_of
@@ -120,11 +121,13 @@ def _application(controller: Controller, access: Access) -> web.Application:
     for name in STATEMENTS:
         for file in (name, *(f"{name}.{suffix}" for suffix in STATEMENT_FILES)):
             app.router.add_get(f"/api/v1/statements/{file}", partial(history.statement, name))
-    PeriodRoutes(controller, history).add_to(app)
     for name, command in COMMANDS.items():
         app.router.add_post(path_of(name), partial(routes.place, command))
     alarm_routes.add_routes(app, controller, access)
-    audit_routes.add_routes(app, controller.store)
+    exports = Exports()
+    app.on_cleanup.append(exports.close)
+    audit_routes.add_routes(app, controller.store, exports)
+    PeriodRoutes(controller, history, exports).add_to(app)
     add_page(app, controller)
     PageRoutes(controller, access, history).add_to(app)
     return app
