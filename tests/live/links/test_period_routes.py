@@ -19,6 +19,7 @@ from tests.live.links.links import bearer, served
 from tests.live.statements.years import GRID, enter_days, enter_limit
 from tests.sites import make_site
 
+pytestmark = pytest.mark.slow
 ZONE = "Europe/Berlin"
 HOSTILE = '=1+1;"<b>x</b>'
 NEW_ROUTES = ("books", "books.csv", "curtailments", "curtailments.csv", "power.csv")

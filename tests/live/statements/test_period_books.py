@@ -114,6 +114,7 @@ async def test_money_goes_to_the_local_day_in_which_it_was_earned(tmp_path):
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2019-03-31", 23), ("2019-10-27", 25)])
+@pytest.mark.slow
 async def test_a_day_on_which_the_clocks_change_has_its_own_length(tmp_path, day, hours):
     period = period_of(day, ZONE)
     start = datetime.fromtimestamp(period.start_s - 300).astimezone().isoformat()
@@ -126,6 +127,7 @@ async def test_a_day_on_which_the_clocks_change_has_its_own_length(tmp_path, day
         assert books(rig, period.following.name).figures()["recorded_s"] == 240
 
 
+@pytest.mark.slow
 async def test_downtime_is_named_and_counts_as_not_available(tmp_path):
     async with trader(tmp_path, "2019-06-01T12:00+02:00") as rig:
         await rig.run(11)
@@ -139,6 +141,7 @@ async def test_downtime_is_named_and_counts_as_not_available(tmp_path):
         assert_adds_up(rig, "2019")
 
 
+@pytest.mark.slow
 async def test_a_crash_loses_nothing_that_the_books_have_kept(tmp_path, monkeypatch):
     monkeypatch.setattr(store_module, "BATCH_S", 3600)
     async with trader(tmp_path, "2019-06-01T12:00+02:00") as rig:
@@ -154,6 +157,7 @@ async def test_a_crash_loses_nothing_that_the_books_have_kept(tmp_path, monkeypa
         assert_adds_up(rig, "2019")
 
 
+@pytest.mark.slow
 async def test_books_that_are_set_aside_take_nothing_from_their_days(tmp_path):
     def spoil():
         with Store(rig.site.store_path) as store:
@@ -168,6 +172,7 @@ async def test_books_that_are_set_aside_take_nothing_from_their_days(tmp_path):
         assert_adds_up(rig, "2019", undated=True)
 
 
+@pytest.mark.slow
 async def test_a_wrong_clock_moves_only_what_was_earned_under_it(tmp_path):
     async with trader(tmp_path, "2019-06-01T12:00+02:00") as rig:
         await rig.run(10)
@@ -180,6 +185,7 @@ async def test_a_wrong_clock_moves_only_what_was_earned_under_it(tmp_path):
         assert_adds_up(rig, "1970", "2019")
 
 
+@pytest.mark.slow
 async def test_a_disk_that_comes_late_does_not_put_all_time_into_one_day(tmp_path):
     disk, away = tmp_path / "disk", tmp_path / "away"
     async with trader(tmp_path, "2019-06-01T12:00+02:00", store={"path": "disk/ems.db"}) as rig:
@@ -198,6 +204,7 @@ async def test_a_disk_that_comes_late_does_not_put_all_time_into_one_day(tmp_pat
         )
 
 
+@pytest.mark.slow
 async def test_a_strategy_that_leaves_the_site_file_keeps_its_money(tmp_path):
     async with trader(tmp_path, "2019-06-01T12:00+02:00") as rig:
         await rig.run(10)
@@ -220,6 +227,7 @@ async def test_time_without_a_price_or_a_meter_is_named(tmp_path):
         assert "The site's power was unknown for" in books(rig, "2019-06-01").notes
 
 
+@pytest.mark.slow
 async def test_the_owner_reads_of_stops_faults_alarms_and_cycles(tmp_path):
     async with trader(tmp_path, "2019-06-01T12:00+02:00") as rig:
         await rig.run(41)
@@ -252,6 +260,7 @@ async def test_thinning_changes_no_figure(tmp_path, monkeypatch):
         assert [part.figures() for part in books(rig, "2019-06").parts] == before
 
 
+@pytest.mark.slow
 async def test_a_released_store_gives_energy_by_day_and_money_only_in_all(tmp_path):
     release = RELEASES[0]
     setting = json.loads((release / "store.json").read_text())["setting"]
