@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ems.base.errors import InputError
-from ems.base.languages import language_code
 from ems.base.output_files import check_outputs, writing
-from ems.cli.options import JsonOption, SiteArgument
+from ems.cli.options import JsonOption, LanguageOption, SiteArgument
 from ems.cli.output import print_json, show_notes, show_table
 from ems.cli.plant.store import StoreOption, site_and_store
 
@@ -33,9 +32,7 @@ def statement(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write all of it as a page to print.")
     ] = None,
-    language: Annotated[
-        str, typer.Option(metavar="en|de", help="Of the words and numbers. JSON stays English.")
-    ] = "en",
+    language: LanguageOption = "en",
     weather: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="For curtailment: the month's irradiance or wind speed."),
@@ -58,7 +55,7 @@ def statement(
     if weather and name != "curtailment":
         raise InputError("--weather belongs to the statement curtailment; leave it out")
     site, path = site_and_store(site_file, store)
-    language, now_s, chosen = language_code(language), time.time(), STATEMENTS[name]
+    now_s, chosen = time.time(), STATEMENTS[name]
     check_outputs([xlsx, report], [site_file, path, *([weather] if weather else [])])
     try:
         span = month_of(month, site.site.timezone, now_s)

@@ -8,7 +8,6 @@ from contextlib import asynccontextmanager
 import pytest
 from pytest import approx
 
-from ems.base.errors import InputError
 from ems.cli.plant import statement as command
 from ems.live.links.http import period_routes
 from ems.live.statements import owner
@@ -159,6 +158,7 @@ async def test_the_owners_report_is_one_file_in_either_language(tmp_path):
         assert text in english
     for text in ("Mai 2019", "<dd>486,00</dd>", "<dd>486.000,0</dd>", "20.05.2019 12:00"):
         assert text in german
+    assert "no valid reading" in english and "keinen gültigen Messwert" in german
     assert [text for text in ("<b>", "src=", "href=", "url(", "<script") if text in english] == []
     assert "Nothing is recorded" in empty and "<dd>" not in empty
 
@@ -177,5 +177,3 @@ def test_the_command_writes_the_owners_report(tmp_path, monkeypatch, capsys):
     assert "größten von 2 Abregelungen" in report.read_text()
     command.statement(file, "owner", "2019-05")
     assert "486.00" in capsys.readouterr().out
-    with pytest.raises(InputError, match="choose en"):
-        command.statement(file, "owner", language="fr")

@@ -20,6 +20,7 @@ def enter_days(store, first, count, without=()):
             "export_kwh": 900 * number,
             "charged_kwh": 100 * number,
             "charged_kwh curtailment": 100 * number,
+            "alarm_count device_lost:pv": float(number == 7),
             "gain_eur curtailment": number / 4,
             "gain_eur intraday": -number / 4,
             "revenue_eur intraday": number,

@@ -79,8 +79,9 @@ class PeriodRoutes:
         def means() -> Iterator[dict[str, Any]]:
             self._catch_up(asked)
             for start_s in range(int(period.start_s), int(period.end_s), _POWER_PIECE_S):
-                span = {"start_s": start_s, "end_s": min(start_s + _POWER_PIECE_S, period.end_s)}
-                yield from self._store.read(partial(history.read, **span, step_s=QUARTER_S))
+                end_s = min(start_s + _POWER_PIECE_S, period.end_s)
+                piece = partial(history.read, start_s=start_s, end_s=end_s, step_s=QUARTER_S)
+                yield from self._store.read(piece)
 
         rows = period_sheets.power_rows(means(), period.zone)
         pieces = as_csv(period_sheets.POWER, rows, language)
