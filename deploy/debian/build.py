@@ -22,7 +22,7 @@ HOME = Path("usr/lib/pagoda-ems")
 LIBRARY = HOME / "lib" / PYTHON / "site-packages"
 PROJECT = tomllib.loads((SOURCE / "pyproject.toml").read_text())
 # numba's optional thread pools would bring in TBB and OpenMP.
-UNUSED = "bin", "numpy/**/tests", "numba/**/tests", "numba/np/ufunc/[to][bm][bp]pool.*"
+UNUSED = "bin", "**/tests", "numba/np/ufunc/[to][bm][bp]pool.*"
 
 
 def run(*command: object, cwd: Path = SOURCE) -> str:
@@ -92,7 +92,7 @@ def describe(root: Path, scratch: Path) -> dict[str, str]:
     fields = {
         "version": version(),
         "architecture": run("dpkg", "--print-architecture"),
-        "maintainer": os.environ.get("DEB_MAINTAINER", "Pagoda EMS <root@localhost.localdomain>"),
+        "maintainer": os.environ.get("DEB_MAINTAINER", "Pagoda EMS <nobody@example.invalid>"),
         "size_kib": str(sum(path.stat().st_size // 1024 + 1 for path in files)),
         "python": PYTHON,
         "libraries": system_libraries(files, scratch),
