@@ -53,11 +53,12 @@ def outlook_of(
     terms, tariff = terms_of(site), site.tariff
     # Energy from the grid earns no premium: a site that generates pays for that when it charges.
     premium_eur_mwh = terms.premium_eur_mwh if np.any(generation_kw) else 0.0
-    slots = tariff.premium_lost_after_h * 3600 / step_s
-    before = past_eur_mwh[-ceil(slots) - 1 :] < 0
-    lost = _long_runs(np.append(before, price_eur_mwh < 0), slots)[len(before) :]
     export_eur_mwh = terms.export_eur_mwh + terms.export_is_spot * price_eur_mwh
-    export_eur_mwh = export_eur_mwh + np.where(lost, 0.0, premium_eur_mwh)
+    if premium_eur_mwh:
+        slots = tariff.premium_lost_after_h * 3600 / step_s
+        before = past_eur_mwh[-ceil(slots) - 1 :] < 0
+        lost = _long_runs(np.append(before, price_eur_mwh < 0), slots)[len(before) :]
+        export_eur_mwh = export_eur_mwh + np.where(lost, 0.0, premium_eur_mwh)
     if tariff.storage_fee_exempt and not np.any(generation_kw):  # all export is then fed back
         export_eur_mwh = export_eur_mwh + fee_eur_mwh(site)
     may_curtail = getattr(getattr(site.strategies, "plan", None), "curtail", False)

@@ -1,6 +1,7 @@
 """The rolling plan of one site: the same code in the live worker and in backtests."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 from math import ceil, inf, nan
 
 import numpy as np
@@ -16,6 +17,7 @@ from ems.planning.from_site import outlook_of, storage_of
 from ems.planning.lifetime import discharged_kwh, rationed
 from ems.planning.moment import Past as Past
 from ems.planning.moment import Present as Present
+from ems.planning.next_hours import NO_DEPARTURE, correct
 from ems.planning.optimiser import forward
 from ems.planning.optimiser.passes import runnable
 from ems.planning.optimiser.problem import COLUMN, Floats, Storage
@@ -28,9 +30,9 @@ from ems.site.sun import DAY_S
 HORIZON_S = 48 * 3600
 _LIMIT_LASTS_S = 2 * 3600  # a limit in force is expected to stay this long
 _NONE = np.empty(0)
-_GENERATION, _LOAD, _LIMIT, _DRAW = (
-    COLUMN[name] for name in ("generation_kw", "load_kw", "export_limit_kw", "draw_kw")
-)
+_AS_PLANNED = NO_DEPARTURE, NO_DEPARTURE
+_GENERATION, _LOAD = COLUMN["generation_kw"], COLUMN["load_kw"]
+_GUARDED = slice(COLUMN["keep_kwh"], COLUMN["peak_kw"] + 1)
 
 
 class Planner:
@@ -39,7 +41,11 @@ class Planner:
     def __init__(
         self, site: Site, step_s: float, past_kwh: Sequence[float] = (), compile: bool = True
     ) -> None:
-        self._compile, self._advise = compile, runnable(advise, compile)
+        self._rationed = False
+        self._advise, self._correct = runnable(advise, compile), runnable(correct, compile)
+        # Capacity and the price of wear change once a day at most.
+        self._storage_of = lru_cache(1)(partial(storage_of, site))
+        self._solver_of = lru_cache(1)(partial(Solver, compile=compile))
         self._site, self._step_s, self._past_kwh = site, step_s, past_kwh
         self._forecaster, self._claims = Forecaster(site, step_s), HigherClaims(site, step_s)
         self._limit_slots = ceil(_LIMIT_LASTS_S / step_s)
@@ -65,18 +71,15 @@ class Planner:
         """
         site, step_s, time_s = self._site, self._step_s, present.time_s
         count = ceil((HORIZON_S + serving_s) / step_s)
-        self._start_s = time_s
+        self._start_s, unknown = time_s, np.full(count, nan)
 
         def known(name: str) -> Floats:
-            values = given.get(name, _NONE)[:count]
-            return np.concatenate((values, np.full(count - len(values), nan)))
+            values, padded = given.get(name, _NONE)[:count], unknown.copy()
+            padded[: len(values)] = values
+            return padded
 
         self.price_eur_mwh = self._prices.filled(past.price_eur_mwh, known("price_eur_mwh"), time_s)
-        before = slots_before(step_s)
-        usual_kw = self._forecaster.generation_kw(past.generation_kw, time_s, count, before)
-        self._generation = Expected(step_s, usual_kw, known("generation_kw"), weather=True)
-        usual_kw = self._forecaster.by_calendar(past.load_kw, time_s, count, before)
-        self._load = Expected(step_s, usual_kw, known("load_kw"), weather=False)
+        self._expect(past, time_s, known("generation_kw"), known("load_kw"), certain)
         table = outlook_of(
             site,
             step_s,
@@ -89,7 +92,7 @@ class Planner:
             cap_columns(site, time_s, step_s, count),
         ).table()
         self._claims.enter(table, time_s, present.capacity_kwh, memories, given)
-        storage = storage_of(site, present.capacity_kwh, present.wear_share)
+        storage = self._storage_of(present.capacity_kwh, present.wear_share)
         self._renew_solver(storage, present)
         if self._guard:
             self._guard.choose_peaks(
@@ -98,11 +101,32 @@ class Planner:
             if not certain:
                 usual_kw = self._load.usual_kw - self._generation.usual_kw
                 self._guard.keep_energy(table, usual_kw, time_s)
-        self._planned, self._table, self._corrected_until = table, table.copy(), 0
+        self._planned, self._table, self._corrected = table, table.copy(), False
         final = self._solver.final_values(self._end_eur_mwh(table) * efficiency(storage))
-        if present.left_kwh < inf:
+        self._rationed = present.left_kwh < inf
+        if self._rationed:
             self._keep_warranty(storage, final, present)
         self._values = self._solver.values(table, final)
+
+    def _expect(
+        self, past: Past, time_s: float, generation_kw: Floats, load_kw: Floats, certain: bool
+    ) -> None:
+        """Fill the gaps in what is given from the site's history."""
+        count, before = len(load_kw), slots_before(self._step_s)
+        usual_generation_kw = usual_load_kw = np.zeros(before + count)
+        if not certain or np.isnan(generation_kw + load_kw).any():
+            ahead = time_s, count, before
+            usual_generation_kw = self._forecaster.generation_kw(past.generation_kw, *ahead)
+            usual_load_kw = self._forecaster.by_calendar(past.load_kw, *ahead)
+        self._generation = Expected(self._step_s, usual_generation_kw, generation_kw, weather=True)
+        self._load = Expected(self._step_s, usual_load_kw, load_kw, weather=False)
+        self._guessed = np.array([self._generation.guessed, self._load.guessed])
+        self._shares = np.array([self._generation.shares, self._load.shares])
+
+    @property
+    def depends_on_history(self) -> bool:
+        """Whether the past matters to the plan beyond its level and its forecasts."""
+        return self._guard is not None or self._claims.any or self._rationed
 
     def peak_exceeded(self, present: Present) -> bool:
         """Whether the peak has passed the planned one."""
@@ -111,37 +135,37 @@ class Planner:
     def advise(self, past: Past, present: Present) -> Advice:
         """Plan the next hours anew from the last measurements, and decide the present slot."""
         first = self._slot(present)
-        news = (
-            self._guard is not None
-            or present.limit_kw < inf
-            or present.import_limit_kw < inf
-            or self._generation.departs(first, past.generation_kw)
-            or self._load.departs(first, past.load_kw)
-        )
-        if news or first < self._corrected_until:
-            near = self._next_hours(first, past, present)
-            end = first + len(near)
-            if len(changed := (near != self._table[first:end]).nonzero()[0]):
-                self._table[first:end] = near
-                last = first + int(changed[-1]) + 1
-                self._solver.revise(self._table, self._values, first + 1, last)
-            self._corrected_until = end if news else 0
+        end = self._correct_next_hours(first, past, present)
+        if self._guard:
+            end = max(end, self._guard_next_hours(self._guard, first, past, present))
+        if end > first + 1:
+            self._solver.revise(self._table, self._values, first + 1, end)
         return self._advice(first, self._sliders, present.stored_kwh, present.left_kwh)
 
-    def _next_hours(self, first: int, past: Past, present: Present) -> Floats:
-        """The planned slots, corrected by the last measurements and the limits in force."""
-        near = self._planned[first : first + self._load.near_slots].copy()
-        self._generation.correct(near[:, _GENERATION], first, past.generation_kw)
-        self._load.correct(near[:, _LOAD], first, past.load_kw)
-        for column, limit_kw in ((_LIMIT, present.limit_kw), (_DRAW, present.import_limit_kw)):
-            if limit_kw < inf:  # NaN is no limit either
-                soon = near[: self._limit_slots, column]
-                np.minimum(soon, limit_kw, out=soon)
-        if self._guard:
-            surge_kw = self._load.surge_kw(first, past.load_kw)
-            surge_kw -= self._generation.surge_kw(first, past.generation_kw)
-            self._guard.correct(near, first, present.stored_kwh, surge_kw)
-        return near
+    def _correct_next_hours(self, first: int, past: Past, present: Present) -> int:
+        """Returns the end of the slots whose values are out of date, as does the next."""
+        departures = (
+            self._generation.departure(first, past.generation_kw),
+            self._load.departure(first, past.load_kw),
+        )
+        limits_kw = present.limit_kw, present.import_limit_kw
+        news = departures != _AS_PLANNED or limits_kw[0] < inf or limits_kw[1] < inf
+        stale, self._corrected = self._corrected, news
+        if not (news or stale):
+            return first
+        tables = self._table, self._planned, self._guessed, self._shares
+        charge_kw = self._solver.model.charge_kw
+        return self._correct(*tables, first, departures, limits_kw, self._limit_slots, charge_kw)
+
+    def _guard_next_hours(self, guard: PeakGuard, first: int, past: Past, present: Present) -> int:
+        slots = slice(first, first + self._shares.shape[1])
+        near = self._planned[slots].copy()
+        surge_kw = self._load.surge_kw(first, past.load_kw)
+        surge_kw -= self._generation.surge_kw(first, past.generation_kw)
+        guard.correct(near, first, present.stored_kwh, surge_kw)
+        changed = (near[:, _GUARDED] != self._table[slots, _GUARDED]).nonzero()[0]
+        self._table[slots, _GUARDED] = near[:, _GUARDED]
+        return first + int(changed[-1]) + 1 if len(changed) else first
 
     def advice_at(self, slot: int, stored_kwh: float, left_kwh: float) -> Advice:
         """For a later slot, if the battery is then at this level."""
@@ -171,7 +195,9 @@ class Planner:
 
     def _renew_solver(self, storage: Storage, present: Present) -> None:
         """For the capacity of today, with the sliders where they were."""
-        self._solver = Solver(storage, self._step_s, present.stored_kwh, compile=self._compile)
+        inside = storage.min_kwh <= present.stored_kwh <= storage.max_kwh
+        start_kwh = storage.min_kwh if inside else present.stored_kwh
+        self._solver = self._solver_of(storage, self._step_s, start_kwh)
         before, self._sliders = self._sliders, self._solver.sliders(self._past_kwh)
         if before.shape == self._sliders.shape:
             self._sliders[forward.PLACE_KWH] = before[forward.PLACE_KWH]
@@ -182,7 +208,7 @@ class Planner:
         most_kwh = Allowance(present.left_kwh, present.pace_kw).within_kwh(len(table) * step_s)
 
         def used_kwh(tried: Storage) -> float:
-            solver = Solver(tried, step_s, stored_kwh, compile=self._compile)
+            solver = self._solver_of(tried, step_s, stored_kwh)
             ends = solver.values(table, final)[1:]
             battery_kw, _ = solver.walk(table, ends, self._sliders.copy(), stored_kwh)
             return discharged_kwh(battery_kw, step_s)
@@ -198,5 +224,7 @@ class Planner:
         """What is left at the horizon is worth the last day's mean price at the meter."""
         day = table[-ceil(DAY_S / self._step_s) :]
         buy, sell = day[:, COLUMN["import_eur_mwh"]], day[:, COLUMN["export_eur_mwh"]]
-        mean_eur_mwh = float(np.where(day[:, _LOAD] > day[:, _GENERATION], buy, sell).mean())
+        mean_eur_mwh = float(np.where(day[:, _LOAD] > day[:, _GENERATION], buy, sell).sum()) / len(
+            day
+        )
         return max(mean_eur_mwh, 0.0)

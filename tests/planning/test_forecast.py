@@ -6,8 +6,10 @@ import pytest
 
 from benchmarks import plan_forecasts
 from ems.planning.forecasts.beyond_auction import PricesAhead
-from ems.planning.forecasts.from_history import Forecaster, corrected, persistence
+from ems.planning.forecasts.expected import Expected, slots_before
+from ems.planning.forecasts.from_history import Forecaster
 from ems.planning.forecasts.prices import PriceForecaster
+from ems.planning.next_hours import corrected
 from ems.planning.prices.auction import priced_until_s
 from tests.needs import shared
 from tests.sites import make_site
@@ -53,8 +55,10 @@ def test_with_hardly_any_past_it_expects_what_it_has_seen(tmp_path):
 
 
 def test_a_cloud_dims_the_next_hours_less_and_less():
-    ahead_kw = corrected(np.full(20, 1000.0), 200.0, persistence(900, 12, 7200), scale=1000)
-    assert ahead_kw[0] < 350 and ahead_kw[-1] > 900
+    sun = Expected(900, np.full(slots_before(900) + 20, 1000.0), np.full(20, np.nan), weather=True)
+    cloud = sun.departure(0, np.array([200.0]))
+    ahead_kw = [corrected(1000.0, cloud, share) for share in sun.shares]
+    assert (ahead_kw[0], ahead_kw[-1]) == pytest.approx((263, 898.5), abs=1)
     assert (np.diff(ahead_kw) > 0).all()
 
 

@@ -34,6 +34,7 @@ class HigherClaims:
             for place, each in above
             if names[place] != "curtailment"
         ]
+        self.any = bool(self._above)
         self._site, self._step_s, self._battery = site, step_s, battery_of(site)
         self._sun = SunTimes(site.site)
         self._rise_and_set_s = cache(self._sun.rise_and_set_s)

@@ -5,7 +5,8 @@ from math import ceil, inf
 
 import numpy as np
 
-from ems.planning.forecasts.from_history import LEAST_GAP_KW, corrected, persistence
+from ems.planning.forecasts.from_history import persistence
+from ems.planning.next_hours import NO_DEPARTURE, Departure
 from ems.planning.optimiser.problem import Floats
 
 _NEAR_S = 3 * 3600  # measurements correct the forecast this far ahead
@@ -29,30 +30,29 @@ class Expected:
 
     def __init__(self, step_s: float, usual_kw: Floats, given_kw: Floats, weather: bool) -> None:
         """`usual_kw` begins `slots_before` the horizon. `given_kw` is NaN where nobody gave one."""
-        self._past_weights, self._shares = _weights(step_s, _WEATHER_S if weather else _LOAD_S)
-        self._before, self.near_slots = len(self._past_weights), len(self._shares)
+        self._past_weights, self.shares = _weights(step_s, _WEATHER_S if weather else _LOAD_S)
+        self._before = len(self._past_weights)
         self._all_kw, self.usual_kw = usual_kw, usual_kw[self._before :]
         self._scale_kw = float(usual_kw[self._before - 1 :].max()) if weather else 0.0
-        self._guessed, self._unseen = np.isnan(given_kw), not usual_kw.any()
-        self._first_guess = int(self._guessed.argmax()) if self._guessed.any() else inf
-        self.values_kw: Floats = np.where(self._guessed, self.usual_kw, given_kw)
+        self.guessed, self._unseen = np.isnan(given_kw), not usual_kw.any()
+        self._first_guess = int(self.guessed.argmax()) if self.guessed.any() else inf
+        self.values_kw: Floats = np.where(self.guessed, self.usual_kw, given_kw)
 
-    def departs(self, first: int, measured_kw: Floats) -> bool:
-        """Whether the last measurement has anything to correct."""
-        if not (len(measured_kw) and first + self.near_slots > self._first_guess):
-            return False
-        return bool(abs(measured_kw[-1] - self._all_kw[first + self._before - 1]) > LEAST_GAP_KW)
-
-    def correct(self, near_kw: Floats, first: int, measured_kw: Floats) -> None:
-        """Move the slots from `first` on towards the last measurement."""
-        if self.departs(first, measured_kw):
-            usual_kw = self._all_kw[first + self._before - 1 :]
-            values_kw = corrected(usual_kw, float(measured_kw[-1]), self._shares, self._scale_kw)
-            np.copyto(near_kw, values_kw, where=self._guessed[first : first + self.near_slots])
+    def departure(self, first: int, measured_kw: Floats) -> Departure:
+        """Of the last measurement. The weather's is a ratio, as a cloud is."""
+        if not len(measured_kw) or first + len(self.shares) <= self._first_guess:
+            return NO_DEPARTURE
+        usual_kw = self._all_kw.item(first + self._before - 1)
+        gap_kw = measured_kw.item(-1) - usual_kw
+        if not abs(gap_kw) > 1e-6:  # also if it is unknown
+            return NO_DEPARTURE
+        if self._scale_kw > 0:  # values far below the day's highest say little
+            return min(gap_kw / (usual_kw + 0.02 * self._scale_kw), 2.0), 0.0
+        return 0.0, gap_kw
 
     def surge_kw(self, first: int, measured_kw: Floats) -> float:
         """How far the measurements have lately been above the usual."""
-        if not (self._guessed[first] and self._tells(measured_kw)):
+        if not (self.guessed[first] and self._tells(measured_kw)):
             return 0.0
         count, end = min(self._before, len(measured_kw)), first + self._before
         misses_kw = measured_kw[-count:] - self._all_kw[end - count : end]

@@ -5,9 +5,10 @@ on, after its own estimate of the `before` last past slots, to compare with thei
 """
 
 from datetime import UTC, datetime
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ems.accounting.tariff import utc_offset_s
 from ems.planning.messages import PAST_DAYS
@@ -16,11 +17,13 @@ from ems.site import Site
 from ems.site.forecasts import holidays_of
 from ems.site.sun import DAY_S
 
-LEAST_GAP_KW = 1e-6  # between a measurement and its forecast
+Ints = NDArray[np.int_]
+
 _SUN_DAYS = 14
 _SATURDAY, _SUNDAY = 5, 6
 _AGES = np.arange(1, PAST_DAYS + 1)[:, None]
 _RECENCY = 0.88**_AGES + 0.4**_AGES * 4
+_SUN_RECENCY = np.array([0.85**age + 0.5**age for age in range(_SUN_DAYS, 0, -1)])
 
 
 class Forecaster:
@@ -28,20 +31,23 @@ class Forecaster:
         self._site, self._place, self._step_s = site, site.site, step_s
         self._per_day = max(round(DAY_S / step_s), 1)
         self._day = cache(self._describe_day)
+        self._like = lru_cache(4)(self._compare_days)
+        self._sky_start_s, self._sky_ahead = 0.0, np.empty(0)
         self._holidays = holidays_of(site.forecasts.holidays)
 
     def generation_kw(self, past_kw: Floats, time_s: float, count: int, before: int = 1) -> Floats:
         """The clear-sky curve, scaled by how the site did against it at each time of day."""
         past_kw = past_kw[-_SUN_DAYS * self._per_day - 1 :]
-        ages = np.arange(1, _SUN_DAYS + 1)[:, None]
-        places = len(past_kw) + np.arange(-before, count) - ages * self._per_day
-        middles_s = time_s + (np.arange(-len(past_kw) - before, count) + 0.5) * self._step_s
-        sky = self._clear_sky(middles_s)
-        clearness = past_kw / sky[before : len(past_kw) + before]
-        weights = np.broadcast_to(0.85**ages + 0.5**ages, places.shape)
-        # The curve is low at dawn, where a ratio to it is mostly noise.
-        weights = weights * sky[np.clip(places + before, 0, len(sky) - 1)]
-        usual_kw = _mean(_taken(clearness, places), weights) * sky[len(past_kw) :]
+        sky = self._sky(
+            time_s - (len(past_kw) + before) * self._step_s, len(past_kw) + before + count
+        )
+        # The curve is low at dawn, where a ratio to it is mostly noise. So the sums are compared.
+        sums = np.zeros((2, _SUN_DAYS * self._per_day + before + 1 + count))
+        known, seen = past_kw == past_kw, sums[:, -count - len(past_kw) : sums.shape[1] - count]
+        np.copyto(seen, (past_kw, sky[before : len(past_kw) + before]), where=known)
+        days = self._per_day * np.arange(_SUN_DAYS)[:, None] + np.arange(1, before + count + 1)
+        made_kw, possible = _SUN_RECENCY @ sums.take(days, axis=1)
+        usual_kw = made_kw / np.where(possible > 0, possible, np.nan) * sky[len(past_kw) :]
         return _filled(usual_kw, past_kw)
 
     def by_calendar(self, past: Floats, time_s: float, count: int, before: int = 1) -> Floats:
@@ -57,14 +63,28 @@ class Forecaster:
         slots = np.arange(-before, count)
         local_s = time_s + slots * self._step_s + self._day(int(time_s // DAY_S))[0]
         days = (local_s // DAY_S).astype(int)
-        first = int(days[0]) - PAST_DAYS
-        offsets_s, kinds = np.array([self._day(day) for day in range(first, days[-1] + 1)]).T
-        ages, days = _AGES, days - first
-        shifts = np.rint((offsets_s[days] - offsets_s[days - ages]) / self._step_s).astype(int)
-        kind, other = kinds[days], kinds[days - ages]
+        lags, alike = self._like(int(days[0]), int(days[-1]))
+        counts = np.bincount(days - days[0])
+        places = len(past) + slots - lags.repeat(counts, axis=1)
+        return _taken(past, places), alike.repeat(counts, axis=1)
+
+    def _compare_days(self, first: int, last: int) -> tuple[Ints, Floats]:
+        """A column for each day: how many slots each past day lies back, and how alike."""
+        every = range(first - PAST_DAYS, last + 1)
+        offsets_s, kinds = np.array([self._day(day) for day in every]).T
+        days = np.arange(PAST_DAYS, len(every))
+        shifts = np.rint((offsets_s[days] - offsets_s[days - _AGES]) / self._step_s).astype(int)
+        kind, other = kinds[days], kinds[days - _AGES]
         alike = np.where(np.maximum(kind, other) < _SATURDAY, 0.5, 1e-3)
-        places = len(past) + slots - ages * self._per_day + shifts
-        return _taken(past, places), np.where(kind == other, 1.0, alike)
+        return _AGES * self._per_day - shifts, np.where(kind == other, 1.0, alike)
+
+    def _sky(self, start_s: float, count: int) -> Floats:
+        """The clear sky in each slot. It is worked out ahead, for the calls that follow."""
+        first = (start_s - self._sky_start_s) / self._step_s
+        if not (0 <= first <= len(self._sky_ahead) - count and first.is_integer()):
+            self._sky_start_s, first = start_s, 0
+            self._sky_ahead = self._clear_sky(start_s + (np.arange(2 * count) + 0.5) * self._step_s)
+        return self._sky_ahead[int(first) : int(first) + count]
 
     def _describe_day(self, day: int) -> tuple[float, int]:
         """The clock's offset from UTC, and the weekday; a holiday is a Sunday."""
@@ -94,20 +114,7 @@ def persistence(step_s: float, count: int, fading_s: float) -> Floats:
     return np.asarray(np.exp(-slots * step_s / fading_s) * (1 - (slots / (count + 1)) ** 4))
 
 
-def corrected(usual: Floats, last: float, shares: Floats, scale: float = 0.0) -> Floats:
-    """`usual` without its leading slot, moved towards the `last` value measured.
-
-    With a `scale` the departure is a ratio, as a cloud is; values far below it then say little.
-    """
-    ahead, gap = usual[1 : len(shares) + 1], last - float(usual[0])
-    if not abs(gap) > LEAST_GAP_KW:  # also if it is unknown
-        return ahead
-    if scale > 0:
-        return ahead * (1 + shares * min(gap / (float(usual[0]) + 0.02 * scale), 2.0))
-    return np.maximum(ahead + shares * gap, 0.0)
-
-
-def _taken(past: Floats, places: "np.typing.NDArray[np.int_]") -> Floats:
+def _taken(past: Floats, places: Ints) -> Floats:
     """NaN for the places that lie outside the past."""
     return np.concatenate(([np.nan], past, [np.nan])).take(places + 1, mode="clip")
 
@@ -115,8 +122,8 @@ def _taken(past: Floats, places: "np.typing.NDArray[np.int_]") -> Floats:
 def _mean(values: Floats, weights: Floats) -> Floats:
     """Down each column, over the values that are known. NaN where none is."""
     known = values == values
-    total = (weights * known).sum(axis=0)
-    sums = (weights * np.where(known, values, 0.0)).sum(axis=0)
+    total = np.einsum("ij,ij->j", weights, known.astype(float))
+    sums = np.einsum("ij,ij->j", weights, np.where(known, values, 0.0))
     return np.asarray(sums / np.where(total > 0, total, np.nan))
 
 

@@ -1,6 +1,7 @@
 """The two tools of the forecasts by day: the usual day, and a regression of what is unusual."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,7 +12,13 @@ _OTHER_WORKDAY, _OTHER_DAY_OFF, _UNLIKE = 0.6, 0.35, 0.08  # beside 1 for the sa
 
 
 def likeness(kinds: Ints, fading: float) -> Floats:
-    """Row d weighs the days before d, by their kind and their age."""
+    """Row d weighs the days before d, by their kind and their age. Do not change it."""
+    return _likeness(tuple(kinds.tolist()), fading)
+
+
+@lru_cache(32)  # the weeks repeat, but for their holidays
+def _likeness(weekdays: tuple[int, ...], fading: float) -> Floats:
+    kinds = np.array(weekdays)
     days, off = np.arange(len(kinds)), kinds >= SATURDAY
     alike = np.where(off[:, None] == off, np.where(off, _OTHER_DAY_OFF, _OTHER_WORKDAY), _UNLIKE)
     alike[kinds[:, None] == kinds] = 1.0

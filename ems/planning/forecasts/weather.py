@@ -15,7 +15,6 @@ _SUN, _WIND = "irradiance_forecast_w_m2", "wind_speed_forecast_m_s"
 _LEAST_DAYS = 2  # of forecasts beside measurements, before anything is learnt from them
 _KNEES_M_S, _KNEE_GAP_M_S = range(0, 16, 2), 2.0  # the power curve is straight between these
 _DAMPING = 1e-4
-_NONE = np.empty(0)
 
 
 def site_forecasts(
@@ -28,7 +27,9 @@ def site_forecasts(
     now, found = len(generation_kw), {}
     if "load_forecast_kw" in known:
         found["load_kw"] = known["load_forecast_kw"][now:] + hardware_of(site).auxiliary_kw
-    names = [x for x in (*_POWERS, _SUN, _WIND) if not np.isnan(known.get(x, _NONE)[now:]).all()]
+    names = [
+        x for x in (*_POWERS, _SUN, _WIND) if x in known and not np.isnan(known[x][now:]).all()
+    ]
     if not names:
         return found
     first = max(now - round(PAST_DAYS * DAY_S / step_s), 0)

@@ -75,12 +75,17 @@ def sweep(model: Model, table: Array, work: Work, values: Array, first: int, las
         low_kw, high_kw = band_kw(model, slot)
         base_kw = min(max(0.0, low_kw), high_kw)
         _look_ahead(model, slot, work, values[row + 1])
-        moves = list_moves(model, slot, low_kw, high_kw, work.powers_kw, work.moves)
-        resting_eur = worth_eur(model, slot, 0.0, 0.0)
+        fell = rose = (-inf, inf)
         if base_kw != 0:
             _demand(model, slot, work, base_kw)
+        else:
+            fell = _slopes(work, 0)
+            rose = _slopes(work, 1) if labels > 1 else fell
+        slopes = min(fell[0], rose[0]), max(fell[1], rose[1])
+        moves = list_moves(model, slot, (low_kw, high_kw), slopes, work.powers_kw, work.moves)
+        resting_eur = worth_eur(model, slot, 0.0, 0.0)
         for label in range(labels):
-            offers = _select(work, label, moves, base_kw, resting_eur)
+            offers = _select(work, moves, rose if label else fell, base_kw, resting_eur)
             for level in range(0, levels, width(levels)):
                 if base_kw != 0:
                     best, choice = _obeying(model, work, label, level)
@@ -137,12 +142,12 @@ def _demand(model: Model, slot: Slot, work: Work, base_kw: float) -> None:
         work.demanded[NOW_EUR, level] = worth_eur(model, slot, power_kw, drop_kwh)
 
 
-def _select(work: Work, label: int, moves: int, base_kw: float, resting_eur: float) -> int:
+def _select(
+    work: Work, moves: int, slopes: tuple[float, float], base_kw: float, resting_eur: float
+) -> int:
     """Offer resting, and each move that earns more than the score can lose by it somewhere."""
-    count, least, most = 0, -inf, inf
-    if base_kw == 0:
-        count = _offer(work, 0, _RESTING, 0.0, resting_eur)
-        least, most = _slopes(work, label)
+    least, most = slopes
+    count = _offer(work, 0, _RESTING, 0.0, resting_eur) if base_kw == 0 else 0
     for move in range(moves):
         drop, now_eur = float(work.moves[DROP, move]), float(work.moves[NOW_EUR, move])
         if now_eur - resting_eur > drop * (least if drop > 0 else most):
@@ -224,9 +229,14 @@ def _follow(
     """Write the sliders and the worth of the chosen futures."""
     below, part = _places(work, level, choice)
     stored_kwh, off_level = _stored_kwh(model, work, level), any_above(part, 0.0)
+    first, count = int(-highest(0.0 - below)), width(len(work.counting))
+    in_step = not (off_level or any_above(highest(choice) - choice, 0.0))
     for k in range(len(work.halves_kwh)):
         row, half_kwh = work.sliders_kwh[k], work.halves_kwh[k]
-        slider_kwh = _between(row, below, part) if off_level else pick(row, below)
+        if in_step:
+            slider_kwh = load(row, first, count)
+        else:
+            slider_kwh = _between(row, below, part) if off_level else pick(row, below)
         slider_kwh = lower(higher(slider_kwh, stored_kwh - half_kwh), stored_kwh + half_kwh)
         store(now[1 + k], level, slider_kwh)
         # The label's past served to choose; the real one is charged when it is known.

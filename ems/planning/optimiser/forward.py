@@ -12,6 +12,7 @@ from ems.planning.optimiser.slot import (
     Model,
     Slot,
     band_kw,
+    best_rates,
     corners_kw,
     drop_at_kwh,
     forced,
@@ -60,6 +61,9 @@ def choose(
     first = ceil(place - most_kwh / model.spacing_kwh + EPSILON)
     levels = max(floor(place - least_kwh / model.spacing_kwh - EPSILON) - first + 1, 0)
     corners = corners_kw(slot, low_kw, high_kw)
+    # Most levels cannot win even at the slot's best rate, which is quick to see.
+    earned, paid = best_rates(model, slot, low_kw, high_kw)
+    resting_eur = worth_eur(model, slot, 0.0, 0.0) if model.kept == 1 else inf
 
     best_eur, best_kw, best_kwh = -inf, base_kw, base_kwh
     for move in range(-1, len(corners) + levels):
@@ -73,8 +77,14 @@ def choose(
             if not least_kwh <= drop_kwh <= most_kwh:
                 continue
         else:
-            drop_kwh = (place - (first + move - len(corners))) * model.spacing_kwh
-            drop_kwh = least_kwh if move == 0 else most_kwh if move == 1 else drop_kwh
+            level = first + move - len(corners)
+            drop_kwh = (place - level) * model.spacing_kwh
+            if move < 2:
+                drop_kwh = most_kwh if move else least_kwh
+            elif 0 <= level < later.shape[2]:
+                hope_eur = max(later[0, 0, level], later[len(later) - 1, 0, level]) + resting_eur
+                if hope_eur + drop_kwh * (earned if drop_kwh > 0 else paid) <= best_eur:
+                    continue
             power_kw = min(max(power_for_kw(model, drop_kwh), low_kw), high_kw)
             # A drop within the idle loss has no power that would cause it.
             if power_kw == 0 or abs(drop_kwh) < EPSILON * model.spacing_kwh:

@@ -10,6 +10,7 @@ from ems.planning.optimiser.slot import (
     Array,
     Model,
     Slot,
+    best_rates,
     corners_kw,
     drop_at_kwh,
     power_for_kw,
@@ -29,14 +30,26 @@ def fill_powers(model: Model, powers_kw: Array) -> None:
 
 
 def list_moves(
-    model: Model, slot: Slot, low_kw: float, high_kw: float, powers_kw: Array, moves: Array
+    model: Model,
+    slot: Slot,
+    band: tuple[float, float],
+    slopes: tuple[float, float],
+    powers_kw: Array,
+    moves: Array,
 ) -> int:
-    """Each drop of whole levels within the band, and then the corners. Returns how many."""
-    reach, base_kw = len(powers_kw) // 2, min(max(0.0, low_kw), high_kw)
-    count = 0
-    for move in range(len(powers_kw)):
+    """Each drop of whole levels within the band, and then the corners. Returns how many.
+
+    `slopes` are the least and the most that one more level can be worth later. A direction is left
+    out if its best rate does not beat them.
+    """
+    (low_kw, high_kw), reach = band, len(powers_kw) // 2
+    earned, paid = best_rates(model, slot, low_kw, high_kw)
+    low_kw = low_kw if paid * model.spacing_kwh < slopes[1] else max(low_kw, 0.0)
+    high_kw = high_kw if earned * model.spacing_kwh > slopes[0] else min(high_kw, 0.0)
+    count, base_kw = 0, min(max(0.0, low_kw), high_kw)
+    for move in range(1 if low_kw < 0 else reach, 2 * reach if high_kw > 0 else reach):
         power_kw, drop = float(powers_kw[move]), float(move - reach)
-        if low_kw <= power_kw <= high_kw and abs(drop) < reach:
+        if low_kw <= power_kw <= high_kw:
             moves[DROP, count] = drop
             moves[NOW_EUR, count] = worth_eur(model, slot, power_kw, drop * model.spacing_kwh)
             count += 1

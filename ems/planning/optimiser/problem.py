@@ -1,7 +1,8 @@
 """What the optimiser is given: a battery, and the slots ahead of it."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, isnan
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ Floats = NDArray[np.float64]
 Column = Floats | float  # a value for each slot, or one for all
 COLUMN = {name: place for place, name in enumerate(Slot._fields)}
 _NO_WEAR = Wear()
+_columns_of = attrgetter(*COLUMN)
 
 
 class Storage(NamedTuple):
@@ -72,11 +74,13 @@ class Outlook:
 
     def table(self) -> Floats:
         """A row for each slot, with the columns of `COLUMN`."""
-        columns = [getattr(self, name) for name in COLUMN]
-        table = np.empty((np.broadcast(*columns).size, len(columns)))
-        for place, column in enumerate(columns):
+        columns = _columns_of(self)
+        varying = {place: x for place, x in enumerate(columns) if not isinstance(x, float)}
+        table = np.empty((np.broadcast(0.0, *varying.values()).size, len(columns)))
+        table[:] = [0.0 if place in varying else x for place, x in enumerate(columns)]
+        for place, column in varying.items():
             table[:, place] = column
-        if np.isnan(table).any():
+        if isnan(table.max(initial=0.0)):
             row, place = np.argwhere(np.isnan(table))[0]
             raise ValueError(f"{Slot._fields[place]} is unknown in slot {row}")
         return table

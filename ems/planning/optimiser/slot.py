@@ -12,6 +12,7 @@ Array = Any  # of float64; numpy's own types would only be noise in code that nu
 EPSILON = 1e-7  # of the spacing between two levels
 # For each hour below `keep_kwh`: above any gain from trading, far below any demand charge.
 SHORT_EUR_KWH_H = 0.1
+_NO_BOUND = 1e30  # unlike infinity, it may be multiplied by zero
 
 
 class Slot(NamedTuple):
@@ -103,6 +104,25 @@ def worth_eur(model: Model, slot: Slot, power_kw: float, drop_kwh: float) -> flo
         cost += slot.draw_eur_mwh * min(max(grid_kw, 0.0), -power_kw)
     penalty_eur = slot.peak_eur_kw * max(grid_kw - slot.peak_kw, 0.0)
     return -1e-3 * model.hours * cost - penalty_eur - model.move_eur_kwh * abs(drop_kwh)
+
+
+def best_rates(model: Model, slot: Slot, low_kw: float, high_kw: float) -> tuple[float, float]:
+    """Beside resting: the most that a kWh of fall earns, and the least that one of rise costs.
+
+    The cash is straight between the corners, so its steepest chord from zero ends at one of them.
+    The losses are at least their linear part.
+    """
+    resting_eur, earned, paid = worth_eur(model, slot, 0.0, 0.0), 0.0, _NO_BOUND
+    for corner, power_kw in enumerate(corners_kw(slot, low_kw, high_kw)):
+        if power_kw != 0 and (corner < 2 or low_kw < power_kw < high_kw):
+            eur_kwh = (worth_eur(model, slot, power_kw, 0.0) - resting_eur) / (
+                power_kw * model.hours
+            )
+            earned, paid = (
+                (max(earned, eur_kwh), paid) if power_kw > 0 else (earned, min(paid, eur_kwh))
+            )
+    paid = paid * (1 + model.charging.linear) if paid >= 0 else -_NO_BOUND
+    return earned / (1 + model.discharging.linear) - model.move_eur_kwh, paid + model.move_eur_kwh
 
 
 def drop_at_kwh(model: Model, power_kw: float) -> float:

@@ -1,11 +1,12 @@
 """Runs a replay whose stack has a plan. The planner is handed only what was known at the time."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from math import ceil, inf, nan
 
 import numpy as np
 
-from ems.ageing.warranty import allowance
+from ems.ageing.warranty import Allowance, allowance
 from ems.planning.advice import Advice
 from ems.planning.caps import cap_columns
 from ems.planning.forecasts.weather import site_forecasts
@@ -13,9 +14,11 @@ from ems.planning.messages import AWARDS
 from ems.planning.optimiser.problem import Floats
 from ems.planning.planner import HORIZON_S, Past, Planner, Present
 from ems.planning.prices.auction import next_turn_s, priced_until_s
+from ems.series.model import Ints
 from ems.site.outside_forecasts import FORECAST_COLUMNS
 from ems.studies.backtest import kernel
 from ems.studies.backtest.replay import Replay
+from ems.studies.backtest.slots import means_from
 from ems.studies.progress import Progress
 from strategies.plan import SLOT_S
 
@@ -23,54 +26,84 @@ _SURVEY_H = 6  # the hours beyond the next few are forecast anew this often, and
 
 
 def run_planned(replay: Replay, progress: Progress, foresight: bool) -> None:
-    series, state = replay.history.series, replay.state
+    series = replay.history.series
     rows_per_slot = max(int(SLOT_S / series.step_s + 1e-9), 1)
     step_s, rows = rows_per_slot * series.step_s, len(series)
-    columns = _slot_means(replay, rows_per_slot)
-    # A limit is seen as it last stood, not as a mean.
-    limit_kw = np.broadcast_to(replay.history.columns.limit_kw, rows)
-    # The planner knows when an agreed cap ends, so it need not guess that.
-    agreed_kw = cap_columns(replay.site, series.start_s, series.step_s, rows)[1]
-    limit_kw = np.where(limit_kw < agreed_kw, limit_kw, inf)
-    import_limit_kw = np.broadcast_to(replay.history.columns.inputs.import_limit_kw, rows)
+    columns = _columns_by_slot(replay, np.arange(0, rows, rows_per_slot))
+    generation_kw, load_kw, price_eur_mwh = (columns[name] for name in Past._fields)
     # The kernel reads a column of one value for every row.
     advice = give_plan(replay, np.full((len(Advice._fields), 1), nan))[:, 0]
-    period_starts_s = replay.history.axis.period_starts_s
     planner, due_s = Planner(replay.site, step_s), -inf
-    for slot in range(replay.row // rows_per_slot, ceil(rows / rows_per_slot)):
-        time_s, row = series.start_s + slot * step_s, slot * rows_per_slot
-        past = Past(*(columns[name][:slot] for name in Past._fields))
-        seen = row > 0 and not foresight  # foresight has them all as given
-        meter = state.meter[period_starts_s.searchsorted(time_s, "right") - 1].tolist()
-        present = Present(
-            time_s,
-            float(state.now[kernel.STORED_KWH]),
-            float(state.now[kernel.CAPACITY_KWH]),
-            float(limit_kw[row - 1]) if seen else inf,
-            float(import_limit_kw[row - 1]) if seen else nan,
-            meter[kernel.PEAK_KW],
-            float(state.now[kernel.WEAR_SHARE]),
-            *allowance(replay.warranty, replay.throughput),
-            meter[kernel.HIGH_LOAD_PEAK_KW],
-        )
+    for slot, present in _presents(replay, rows_per_slot, foresight):
+        past = Past(generation_kw[:slot], load_kw[:slot], price_eur_mwh[:slot])
+        time_s = present.time_s
         if time_s >= due_s or planner.peak_exceeded(present):
-            due_s, priced_s = next_turn_s(time_s, _SURVEY_H), priced_until_s(time_s)
+            nothing_new = foresight and due_s > -inf and not planner.depends_on_history
+            due_s = next_turn_s(time_s, 24 if nothing_new else _SURVEY_H)
             if foresight:
                 reach = slot + ceil((HORIZON_S + due_s - time_s) / step_s)
                 given = {name: values[slot:reach] for name, values in columns.items()}
             else:
-                priced = slot + max(int((priced_s - time_s) / step_s + 1e-9), 1)
-                given = {name: columns[name][slot:priced] for name in ("price_eur_mwh", *AWARDS)}
-                told = {x: columns[x][:priced] for x in FORECAST_COLUMNS if x in columns}
-                given |= site_forecasts(
-                    replay.site, step_s, told, series.start_s, past.generation_kw
-                )
+                given = _published(replay, columns, slot, step_s)
             memories = replay.memory_numbers()
             planner.plan_horizon(past, present, given, memories, due_s - time_s, foresight)
-            progress(row / rows)
+            progress(replay.row / rows)
         advice[:] = planner.advise(past, present)
-        replay.advance(row + rows_per_slot)
+        replay.advance((slot + 1) * rows_per_slot)
     progress(1.0)
+
+
+def _presents(replay: Replay, rows_per_slot: int, foresight: bool) -> Iterator[tuple[int, Present]]:
+    """Each slot that is still to run, and the plant as the replay has left it by then."""
+    history, now, meter = replay.history, replay.state.now, replay.state.meter
+    series, inputs = history.series, history.columns.inputs
+    rows = np.arange(replay.row // rows_per_slot * rows_per_slot, len(series), rows_per_slot)
+    times_s = series.start_s + rows // rows_per_slot * (rows_per_slot * series.step_s)
+    periods = history.axis.period_starts_s.searchsorted(times_s, "right") - 1
+    # A limit is seen as it last stood, not as a mean. Foresight has them all as given.
+    seen = (rows > 0) & (not foresight)
+    agreed_kw = cap_columns(replay.site, series.start_s, series.step_s, len(series))[1]
+    agreed_kw, limits_kw, import_limits_kw = (
+        column.take(rows - 1, mode="clip")
+        for column in (agreed_kw, history.columns.limit_kw, inputs.import_limit_kw)
+    )
+    # The planner knows when an agreed cap ends, so it need not guess that.
+    limits_kw = np.where(seen & (limits_kw < agreed_kw), limits_kw, inf)
+    import_limits_kw = np.where(seen, import_limits_kw, nan)
+    left = Allowance()
+    warranted = replay.warranty.pace_kw < inf
+    columns = rows // rows_per_slot, times_s, periods, limits_kw, import_limits_kw
+    for slot, time_s, period, limit_kw, import_limit_kw in zip(
+        *(x.tolist() for x in columns), strict=True
+    ):
+        if warranted:
+            left = allowance(replay.warranty, replay.throughput)
+        present = Present(
+            time_s,
+            now.item(kernel.STORED_KWH),
+            now.item(kernel.CAPACITY_KWH),
+            limit_kw,
+            import_limit_kw,
+            meter.item(period, kernel.PEAK_KW),
+            now.item(kernel.WEAR_SHARE),
+            left.left_kwh,
+            left.pace_kw,
+            meter.item(period, kernel.HIGH_LOAD_PEAK_KW),
+        )
+        yield slot, present
+
+
+def _published(
+    replay: Replay, columns: dict[str, Floats], slot: int, step_s: float
+) -> dict[str, Floats]:
+    """From this slot on: the auctions' results, and the user's forecasts for the same hours."""
+    start_s = replay.history.series.start_s
+    time_s = start_s + slot * step_s
+    priced = slot + max(int((priced_until_s(time_s) - time_s) / step_s + 1e-9), 1)
+    given = {name: columns[name][slot:priced] for name in ("price_eur_mwh", *AWARDS)}
+    told = {name: columns[name][:priced] for name in FORECAST_COLUMNS if name in columns}
+    measured_kw = columns["generation_kw"][:slot]
+    return given | site_forecasts(replay.site, step_s, told, start_s, measured_kw)
 
 
 def give_plan(replay: Replay, advice: Floats) -> Floats:
@@ -81,10 +114,8 @@ def give_plan(replay: Replay, advice: Floats) -> Floats:
     return advice
 
 
-def _slot_means(replay: Replay, rows_per_slot: int) -> dict[str, Floats]:
+def _columns_by_slot(replay: Replay, firsts: Ints) -> dict[str, Floats]:
     columns, rows = replay.history.columns, len(replay.history.series)
-    starts = np.arange(0, rows, rows_per_slot)
-    counts = np.diff(starts, append=rows)
     named = {
         "generation_kw": columns.available_kw,
         "load_kw": columns.load_kw + replay.model.hardware.auxiliary_kw,
@@ -94,7 +125,4 @@ def _slot_means(replay: Replay, rows_per_slot: int) -> dict[str, Floats]:
         **{name: getattr(columns.inputs, name) for name in ("signal_kw", *AWARDS)},
         **{k: v for k, v in replay.history.series.columns.items() if k in FORECAST_COLUMNS},
     }
-    return {
-        name: np.add.reduceat(np.broadcast_to(values, rows), starts) / counts
-        for name, values in named.items()
-    }
+    return {name: means_from(firsts, rows, values) for name, values in named.items()}

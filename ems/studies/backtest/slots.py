@@ -5,7 +5,7 @@ import numpy as np
 from ems.base.errors import InputError
 from ems.planning.markets.bids import PRODUCTS
 from ems.series import Series
-from ems.series.model import Floats, iso
+from ems.series.model import Floats, Ints, iso
 from ems.site import Site
 from ems.site.battery_model import hardware_of
 from ems.site.outside_forecasts import FORECAST_COLUMNS
@@ -29,17 +29,21 @@ def slots_of(site: Site, history: History) -> Series:
     return Series(series.start_s // slot_s * slot_s, slot_s, means)
 
 
-def first_rows(series: Series, slot_s: float) -> "np.typing.NDArray[np.int_]":
+def first_rows(series: Series, slot_s: float) -> Ints:
     """Of each slot. The series may begin and end within one."""
     starts_s = np.arange(series.start_s // slot_s * slot_s, series.end_s - 1e-3, slot_s)
     return np.maximum(np.rint((starts_s - series.start_s) / series.step_s), 0).astype(int)
 
 
 def slot_means(series: Series, slot_s: float, values: Floats) -> Floats:
-    firsts = first_rows(series, slot_s)
+    return means_from(first_rows(series, slot_s), len(series), values)
+
+
+def means_from(firsts: Ints, rows: int, values: Floats) -> Floats:
+    """Of the slots that begin at these rows. A single value stands for every row."""
     if len(values) == 1:
         return np.full(len(firsts), values[0])
-    return np.asarray(np.add.reduceat(values, firsts) / np.diff(firsts, append=len(series)))
+    return np.asarray(np.add.reduceat(values, firsts) / np.diff(firsts, append=rows))
 
 
 def _check(site: Site, series: Series, slot_s: float) -> None:
