@@ -106,6 +106,7 @@ class Planner:
         self._rationed = present.left_kwh < inf
         if self._rationed:
             self._keep_warranty(storage, final, present)
+        self._values = _NONE  # the new ones take over this memory, which is in the cache
         self._values = self._solver.values(table, final)
 
     def _expect(

@@ -27,16 +27,17 @@ class PricesAhead:
         if not len(unknown):
             return ahead
         past = past[-ceil(HISTORY_DAYS * DAY_S / step_s) :]
-        known, times_s = np.concatenate((past, ahead)), time_s + unknown * step_s
+        given, times_s = ahead.copy(), time_s + unknown * step_s
         midnight_s = day_start_s(times_s[0] + step_s / 2)
-        places = np.rint((times_s - midnight_s) / step_s).astype(int).clip(0)
+        places = np.rint((times_s - midnight_s) / step_s).astype(int)
         if midnight_s != self._midnight_s or places[-1] >= len(self._expected):
             days, start_s = ceil(places[-1] * step_s / DAY_S) + 1, time_s - len(past) * step_s
             day = datetime.fromtimestamp(midnight_s + DAY_S / 2, UTC).date()
-            self._expected = self._forecaster.expected(_PRICE, {_PRICE: known}, start_s, day, days)
+            known = {_PRICE: np.concatenate((past, given))}
+            self._expected = self._forecaster.expected(_PRICE, known, start_s, day, days)
             self._midnight_s = midnight_s
         ahead[unknown] = self._expected.take(places, mode="clip")
         if np.isnan(ahead).any():  # no earlier day is known
-            seen = known[~np.isnan(known)]
+            seen = np.concatenate((past[past == past], given[given == given]))
             ahead[unknown] = seen.mean() if len(seen) else 0.0
         return ahead

@@ -32,10 +32,12 @@ class MarketDays:
             return np.full((end - first, self.per_day), np.nan)
         midnights_s, extras_s, _ = np.array([self._facts(day) for day in range(first, end)]).T
         clock_s = np.arange(self.per_day) * self.step_s
-        times_s = midnights_s[:, None] + clock_s + extras_s[:, None] * (clock_s >= _CHANGE_S)
-        places = np.floor((times_s - start_s) / self.step_s).astype(np.int64)
-        inside = (places >= 0) & (places < len(values))
-        return np.where(inside, values.take(places, mode="clip"), np.nan)
+        early, late = (
+            np.floor((midnights_s + shift_s - start_s) / self.step_s).astype(np.int64)[:, None]
+            for shift_s in (0.0, extras_s)
+        )
+        places = np.where(clock_s < _CHANGE_S, early, late) + np.arange(1, self.per_day + 1)
+        return np.concatenate(([np.nan], values, [np.nan])).take(places, mode="clip")
 
     def steps(self, row: Floats, day: int) -> Floats:
         """A row, or several, as the steps that the day really has."""

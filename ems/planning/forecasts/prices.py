@@ -119,26 +119,30 @@ def _forecast(
     weights = likeness(kinds, habits.fading)
     tame = _tamed(prices, weights)
     base = usual(tame, weights)
-    np.copyto(base[HISTORY_DAYS:], np.nanmean(tame), where=np.isnan(base[HISTORY_DAYS:]))
+    if (unseen := np.isnan(base[HISTORY_DAYS:])).any():
+        base[HISTORY_DAYS:][unseen] = np.nanmean(tame)
     last_days = or_zero(usual(tame, likeness(kinds, _LAST_DAYS_FADING)) - base)
-    usual_jump = or_zero(usual(np.roll(tame, 1, axis=0)[:, -1:] - tame[:, :1], weights))
+    yesterdays = np.arange(len(prices)) - 1
+    usual_jump = or_zero(usual(tame[yesterdays, -1:] - tame[:, :1], weights))
     night = np.exp(-np.linspace(0, 24, prices.shape[1], endpoint=False) / _NIGHT_H)
     hinted = _hinted(hints, ramps, weights)
 
-    def terms() -> Floats:
-        before = or_zero(np.roll(tame - base, 1, axis=0))
-        whole_day = np.broadcast_to(day_mean(before), before.shape)
-        jump = or_zero(np.roll(tame, 1, axis=0)[:, -1:] - base[:, :1] - usual_jump)
-        return np.array([before, whole_day, last_days, jump * night, *hinted])
+    def terms(days: slice) -> Floats:
+        yesterday = yesterdays[days]
+        before = or_zero(tame[yesterday] - base[yesterday])
+        whole_day = before.mean(axis=1, keepdims=True).repeat(before.shape[1], axis=1)
+        jump = or_zero(tame[yesterday, -1:] - base[days, :1] - usual_jump[days])
+        others = (each[days] for each in hinted)
+        return np.array([before, whole_day, last_days[days], jump * night, *others])
 
     priors = [habits.same_time, habits.whole_day, habits.last_days, habits.midnight]
     firmness = np.array([habits.firmness] * len(priors) + [_HINT_FIRMNESS] * len(hinted))
-    table = terms()
+    table = terms(slice(None))
     factors = ridge(table, tame - base, priors + [0.0] * len(hinted), firmness)
-    fitted = base + np.tensordot(factors, table, 1)
+    fitted = base + (factors @ table.reshape(len(table), -1)).reshape(base.shape)
     for day in range(HISTORY_DAYS + 1, len(prices)):
         tame[day - 1] = fitted[day - 1]
-        fitted = base + np.tensordot(factors, terms(), 1)
+        fitted[day] = base[day] + factors @ terms(slice(day, day + 1))[:, 0]
     # From a few days, the regression can make far too much of a hint that has hardly moved.
     low, high = np.nanmin(prices), np.nanmax(prices)
     fitted = np.clip(fitted, low - _BEYOND * (high - low), high + _BEYOND * (high - low))
@@ -158,10 +162,12 @@ def _tamed(prices: Floats, weights: Floats) -> Floats:
     level = day_mean(prices)
     base = level + usual(prices - level, weights)
     gaps = np.abs(prices - base)
-    if np.isnan(gaps).all():
-        return prices.copy()
-    most = _OUTLIER * np.nanmean(gaps)
-    return np.where(gaps > most, np.clip(prices, base - most, base + most), prices)
+    tame, seen = prices.copy(), gaps[gaps == gaps]
+    if len(seen):
+        most = _OUTLIER * seen.mean()
+        spikes = gaps > most
+        tame[spikes] = np.clip(prices[spikes], base[spikes] - most, base[spikes] + most)
+    return tame
 
 
 def _blocks(table: Floats, steps: int) -> Floats:
