@@ -5,7 +5,7 @@
 Ours is timed from arrays to schedule, after a first run that compiles. HiGHS is timed for its solve
 alone, at its default gap of 0.01 %. Each case is sampled by turns, and each side's median CPU time
 counts. A sample of ours is the mean of many plans, so that it lasts about as long as the peer's and
-meets the same load. Exits with 1 if a ratio is missed or a schedule earns under 99.9 % of the peer's.
+meets the same load. Exits with 1 on a missed ratio, or if ours earns under 99.9 % of the peer's.
 """
 
 import sys

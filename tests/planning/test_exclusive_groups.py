@@ -33,20 +33,18 @@ def test_no_trade_moves_into_hours_that_hold_a_reserve():
     assert awarded_kw([0, 10, 20, 80, 90, 95], reserve_kw) == PLAN_KW.tolist()
 
 
-@pytest.mark.parametrize("product_steps", [1, 4])
 @pytest.mark.parametrize("seed", range(5))
-def test_every_outcome_stays_between_the_levels_of_the_plan(seed, product_steps):
+def test_every_outcome_stays_between_the_levels_of_the_plan(seed):
     random = np.random.default_rng(seed)
     runs = np.resize([-1, 1], 8).repeat(12) * (random.random(96) < 0.6)
-    plan_kw = (runs * random.uniform(20, 100, 96))[::product_steps].repeat(product_steps)
+    plan_kw = runs * random.uniform(20, 100, 96)
     scenarios = random.normal(50, 30, (60, 96))
-    groups = exclusive_groups(plan_kw, scenarios, np.empty((0, 96)), product_steps)
+    groups = exclusive_groups(plan_kw, scenarios, np.empty((0, 96)))
     assert 0 < len(groups) <= MOST_GROUPS
     assert max(len(group.blocks_kw) for group in groups) <= MOST_BLOCKS
     levels = np.cumsum([0, *plan_kw])
     for prices in random.normal(50, 30, (20, 96)):
         battery_kw = cleared_kw(plan_kw, groups, prices)
-        assert (np.ptp(battery_kw.reshape(-1, product_steps), axis=1) == 0).all()
         assert sorted(battery_kw) == sorted(plan_kw) and battery_kw @ prices >= plan_kw @ prices
         moved = np.cumsum(battery_kw)
         assert levels.min() - 1e-9 <= moved.min() and moved.max() <= levels.max() + 1e-9

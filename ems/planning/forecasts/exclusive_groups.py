@@ -18,34 +18,25 @@ _IDLE_KW = 1e-3
 
 
 class Group(NamedTuple):
-    first: int  # the step of the day at which its blocks begin
+    first: int  # the product of the day at which its blocks begin
     blocks_kw: Floats  # a row for each block; the first is the plan's own
 
 
-def exclusive_groups(
-    battery_kw: Floats, scenarios: Floats, terms: Floats, product_steps: int = 1
-) -> list[Group]:
+def exclusive_groups(plan_kw: Floats, scenarios: Floats, terms: Floats) -> list[Group]:
     """The groups that promise most for a day's plan, in the order of time.
 
-    `scenarios` has rows of prices, the forecast first. `terms` has a row for everything else that
-    limits or prices the battery, such as a reserve held. No group spans a change in them.
+    A column is a product of the auction. `scenarios` has rows of prices, the forecast first.
+    `terms` has a row for everything else that limits or prices the battery, such as a reserve
+    held. No group spans a change in them.
     """
     if np.isnan(scenarios).any():
         return []
-    plan_kw = battery_kw.reshape(-1, product_steps)
-    prices = scenarios.reshape(len(scenarios), -1, product_steps).mean(axis=2)
-    by_product = terms.reshape(len(terms), len(plan_kw), product_steps)
-    same = np.isclose(by_product[:, 1:], by_product[:, :-1], equal_nan=True).all(axis=(0, 2))
-    # A product in which the battery turns round stays where it is.
-    turns = (plan_kw.min(axis=1) < -_IDLE_KW) & (plan_kw.max(axis=1) > _IDLE_KW)
-    cuts = np.flatnonzero(~same | turns[1:] | turns[:-1]) + 1
-    mean_kw = plan_kw.mean(axis=1)
-    found = []
-    for first, end in pairwise(sorted({0, *cuts, *_turns(mean_kw, prices[0]), len(plan_kw)})):
-        orders, gain = _best_orders(mean_kw[first:end], prices[:, first:end])
+    same = np.isclose(terms[:, 1:], terms[:, :-1], equal_nan=True).all(axis=0)
+    cuts, found = np.flatnonzero(~same) + 1, []
+    for first, end in pairwise(sorted({0, *cuts, *_turns(plan_kw, scenarios[0]), len(plan_kw)})):
+        orders, gain = _best_orders(plan_kw[first:end], scenarios[:, first:end])
         if len(orders) > 1:
-            blocks_kw = plan_kw[first:end][orders].reshape(len(orders), -1)
-            found.append((gain, Group(int(first) * product_steps, blocks_kw)))
+            found.append((gain, Group(int(first), plan_kw[first:end][orders])))
     best = sorted(found, key=lambda each: -each[0])[:MOST_GROUPS]
     return sorted((group for _, group in best), key=lambda group: group.first)
 

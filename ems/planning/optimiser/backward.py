@@ -12,8 +12,7 @@ the sliders that it pushes. So the score bounds every move, and most need no loo
 Plain Python on `lanes.py`, which runs as it is or compiled.
 """
 
-from math import ceil, floor, inf
-from typing import NamedTuple
+from math import floor, inf
 
 from ems.planning.optimiser.lanes import (
     Lanes,
@@ -30,9 +29,18 @@ from ems.planning.optimiser.lanes import (
     width,
 )
 from ems.planning.optimiser.moves import DROP, NOW_EUR, fill_powers, list_moves
+from ems.planning.optimiser.offers import (
+    INFEASIBLE,
+    PART,
+    Work,
+    between,
+    count_wholes,
+    look_ahead,
+    score_slopes,
+    select,
+    sign_of,
+)
 from ems.planning.optimiser.slot import (
-    EPSILON,
-    SHORT_EUR_KWH_H,
     Array,
     Model,
     Slot,
@@ -41,29 +49,6 @@ from ems.planning.optimiser.slot import (
     slot_at,
     worth_eur,
 )
-
-INFEASIBLE = -1e30
-_RESTING, _FALLING, _RISING = range(3)
-
-
-class Work(NamedTuple):
-    """Constants and scratch space.
-
-    A row of `sliders_kwh` has a stretch for each of the next slot's labels, called sources here. A
-    stretch is all the levels, with `reach` of padding on each side. A row of `scores` has three
-    such rows: for resting, and for where the reserves allow a fall or a rise to end.
-    """
-
-    powers_kw: Array  # for each drop from -reach to reach levels
-    halves_kwh: Array  # of each slider's width
-    weights_eur_kwh: Array
-    counting: Array  # 0, 1, 2 and so on, for each level
-    sliders_kwh: Array  # [slider, place]: those of the next slot, before self-discharge
-    scores: Array  # [label, place]
-    moves: Array
-    offers: Array  # the moves that may win, with the part of a level in a third row
-    starts: Array  # of each offer: the place in `scores` at which it takes the lowest level
-    demanded: Array  # like `moves`, with the one that each level is forced to make
 
 
 def sweep(model: Model, table: Array, work: Work, values: Array, first: int, last: int) -> None:
@@ -74,65 +59,29 @@ def sweep(model: Model, table: Array, work: Work, values: Array, first: int, las
         slot = slot_at(table, row)
         low_kw, high_kw = band_kw(model, slot)
         base_kw = min(max(0.0, low_kw), high_kw)
-        _look_ahead(model, slot, work, values[row + 1])
+        look_ahead(model, slot, work, values[row + 1])
         fell = rose = (-inf, inf)
         if base_kw != 0:
             _demand(model, slot, work, base_kw)
         else:
-            fell = _slopes(work, 0)
-            rose = _slopes(work, 1) if labels > 1 else fell
+            fell = score_slopes(work, 0)
+            rose = score_slopes(work, 1) if labels > 1 else fell
         slopes = min(fell[0], rose[0]), max(fell[1], rose[1])
         moves = list_moves(model, slot, (low_kw, high_kw), slopes, work.powers_kw, work.moves)
         resting_eur = worth_eur(model, slot, 0.0, 0.0)
         for label in range(labels):
-            offers = _select(work, moves, rose if label else fell, base_kw, resting_eur)
+            offers = select(work, moves, rose if label else fell, base_kw, resting_eur)
+            wholes = count_wholes(work, offers)
             for level in range(0, levels, width(levels)):
                 if base_kw != 0:
                     best, choice = _obeying(model, work, label, level)
                 else:
                     best = choice = repeated(INFEASIBLE, width(levels))
                 if labels == 1:
-                    store(values[row, 0, 0], level, _best_worth(work, offers, level, best))
+                    store(values[row, 0, 0], level, _best_worth(work, wholes, offers, level, best))
                 else:
                     best, choice = _best_score(model, work, offers, label, level, best, choice)
                     _follow(model, work, label, level, best, choice, values[row, label])
-
-
-def _look_ahead(model: Model, slot: Slot, work: Work, later: Array) -> None:
-    """Fill the sliders and the scores from the next slot's values."""
-    labels, rows, levels = later.shape
-    reach, spacing_kwh, bottom_kwh = len(work.powers_kw) // 2, model.spacing_kwh, model.bottom_kwh
-    span, count = work.sliders_kwh.shape[1], width(levels)
-    lowest = (min(max(slot.floor_kwh, model.min_kwh), model.max_kwh) - bottom_kwh) / spacing_kwh
-    top = (max(min(slot.ceiling_kwh, model.max_kwh), model.min_kwh) - bottom_kwh) / spacing_kwh
-    below, above = ceil(lowest - EPSILON) - 0.5, floor(top + EPSILON) + 0.5
-    for source in range(labels):
-        for level in range(0, levels, count):
-            at, own = source * (span // labels) + reach + level, load(work.counting, level, count)
-            worth = _kept(model, later[source, 0], level, own)
-            if slot.keep_kwh > bottom_kwh:
-                short_kwh = higher(slot.keep_kwh - (own * spacing_kwh + bottom_kwh), 0.0)
-                worth = worth - short_kwh * (SHORT_EUR_KWH_H * model.hours)
-            lean = repeated(0.0, count)
-            for k in range(rows - 1):
-                slider_kwh = _kept(model, later[source, 1 + k], level, own)
-                store(work.sliders_kwh[k], at, slider_kwh)
-                lean = lean + slider_kwh * work.weights_eur_kwh[k]
-            for label in range(labels):
-                scores, score = work.scores[label], worth + lean * _sign(label)
-                store(scores, _RESTING * span + at, score)
-                store(scores, _FALLING * span + at, where_above(own, below, score, INFEASIBLE))
-                store(scores, _RISING * span + at, where_above(above, own, score, INFEASIBLE))
-
-
-def _kept(model: Model, row: Array, level: int, own: Lanes) -> Lanes:
-    """The row's values where self-discharge leaves each level."""
-    if model.kept == 1:
-        return load(row, level, width(len(row)))
-    lost = model.bottom_kwh * (1 - model.kept) / model.spacing_kwh
-    places = lower(higher(own * model.kept - lost, 0.0), len(row) - 1.0)
-    below = lower(whole(places), len(row) - 2.0)
-    return _between(row, below, places - below)
 
 
 def _demand(model: Model, slot: Slot, work: Work, base_kw: float) -> None:
@@ -142,47 +91,14 @@ def _demand(model: Model, slot: Slot, work: Work, base_kw: float) -> None:
         work.demanded[NOW_EUR, level] = worth_eur(model, slot, power_kw, drop_kwh)
 
 
-def _select(
-    work: Work, moves: int, slopes: tuple[float, float], base_kw: float, resting_eur: float
-) -> int:
-    """Offer resting, and each move that earns more than the score can lose by it somewhere."""
-    least, most = slopes
-    count = _offer(work, 0, _RESTING, 0.0, resting_eur) if base_kw == 0 else 0
-    for move in range(moves):
-        drop, now_eur = float(work.moves[DROP, move]), float(work.moves[NOW_EUR, move])
-        if now_eur - resting_eur > drop * (least if drop > 0 else most):
-            count = _offer(work, count, _FALLING if drop > 0 else _RISING, drop, now_eur)
-    return count
-
-
-def _offer(work: Work, count: int, direction: int, drop: float, now_eur: float) -> int:
-    shift = floor(-drop)
-    work.offers[DROP, count], work.offers[NOW_EUR, count] = drop, now_eur
-    work.offers[2, count] = -drop - shift
-    work.starts[count] = direction * work.sliders_kwh.shape[1] + len(work.powers_kw) // 2 + shift
-    return count + 1
-
-
-def _slopes(work: Work, label: int) -> tuple[float, float]:
-    """The least and the most that the score gains from one level to the next."""
-    scores, labels, levels = work.scores[label], len(work.scores), len(work.counting)
-    count = width(levels)
-    least, most = repeated(inf, count), repeated(-inf, count)
-    for source in range(labels):
-        first = source * (work.sliders_kwh.shape[1] // labels) + len(work.powers_kw) // 2
-        end = first + levels
-        scores[end] = 2 * scores[end - 1] - scores[end - 2]
-        for at in range(first, end, count):
-            slopes = load(scores, at + 1, count) - load(scores, at, count)
-            least, most = lower(least, slopes), higher(most, slopes)
-    return -highest(0.0 - least), highest(most)
-
-
-def _best_worth(work: Work, offers: int, level: int, best: Lanes) -> Lanes:
+def _best_worth(work: Work, wholes: int, offers: int, level: int, best: Lanes) -> Lanes:
     """Without sliders, the score is the worth."""
     scores, count = work.scores[0], width(len(work.counting))
-    for offer in range(offers):
-        later = _shifted(scores, work.starts[offer] + level, work.offers[2, offer], count)
+    for offer in range(wholes):
+        later = load(scores, work.starts[offer] + level, count)
+        best = higher(later + work.offers[NOW_EUR, offer], best)
+    for offer in range(max(wholes, 0), offers):
+        later = _shifted(scores, work.starts[offer] + level, work.offers[PART, offer], count)
         best = higher(later + work.offers[NOW_EUR, offer], best)
     return best
 
@@ -192,9 +108,9 @@ def _best_score(
 ) -> tuple[Lanes, Lanes]:
     """The choice is how far along a row of `sliders_kwh` the best move leads."""
     scores, span, count = work.scores[label], work.sliders_kwh.shape[1], width(len(work.counting))
-    sign, stored_kwh = _sign(label), _stored_kwh(model, work, level)
+    sign, stored_kwh = sign_of(label), _stored_kwh(model, work, level)
     for offer in range(offers):
-        drop, part = work.offers[DROP, offer], work.offers[2, offer]
+        drop, part = work.offers[DROP, offer], work.offers[PART, offer]
         for offset in (0, span // 2):
             at = work.starts[offer] + offset + level
             score = _shifted(scores, at, part, count) + work.offers[NOW_EUR, offer]
@@ -214,11 +130,11 @@ def _obeying(model: Model, work: Work, label: int, level: int) -> tuple[Lanes, L
     count, offset = width(len(work.counting)), label * (work.sliders_kwh.shape[1] // 2)
     choice = float(offset) - load(work.demanded[DROP], level, count)
     below, part = _places(work, level, choice)
-    score = _between(work.scores[label], below, part) + load(work.demanded[NOW_EUR], level, count)
+    score = between(work.scores[label], below, part) + load(work.demanded[NOW_EUR], level, count)
     for k in range(len(work.halves_kwh)):
-        slider_kwh = _between(work.sliders_kwh[k], below, part)
+        slider_kwh = between(work.sliders_kwh[k], below, part)
         score = score - _turning_eur(
-            work, k, _sign(label), slider_kwh, _stored_kwh(model, work, level)
+            work, k, sign_of(label), slider_kwh, _stored_kwh(model, work, level)
         )
     return score, choice
 
@@ -236,21 +152,17 @@ def _follow(
         if in_step:
             slider_kwh = load(row, first, count)
         else:
-            slider_kwh = _between(row, below, part) if off_level else pick(row, below)
+            slider_kwh = between(row, below, part) if off_level else pick(row, below)
         slider_kwh = lower(higher(slider_kwh, stored_kwh - half_kwh), stored_kwh + half_kwh)
         store(now[1 + k], level, slider_kwh)
         # The label's past served to choose; the real one is charged when it is known.
-        score = score - slider_kwh * (_sign(label) * work.weights_eur_kwh[k])
+        score = score - slider_kwh * (sign_of(label) * work.weights_eur_kwh[k])
     store(now[0], level, score)
 
 
 def _turning_eur(work: Work, k: int, sign: float, slider_kwh: Lanes, stored_kwh: Lanes) -> Lanes:
     pushed_kwh = higher((slider_kwh - stored_kwh) * sign - work.halves_kwh[k], 0.0)
     return pushed_kwh * (2 * work.weights_eur_kwh[k])
-
-
-def _sign(label: int) -> float:
-    return 1.0 - 2.0 * label
 
 
 def _stored_kwh(model: Model, work: Work, level: int) -> Lanes:
@@ -267,8 +179,3 @@ def _places(work: Work, level: int, choice: Lanes) -> tuple[Lanes, Lanes]:
 def _shifted(row: Array, at: int, part: float, count: int) -> Lanes:
     near = load(row, at, count)
     return near + (load(row, at + 1, count) - near) * part if part else near
-
-
-def _between(row: Array, below: Lanes, part: Lanes) -> Lanes:
-    near = pick(row, below)
-    return near + (pick(row[1:], below) - near) * part

@@ -23,6 +23,8 @@ from ems.planning.optimiser.slot import (
 
 POWER_KW, STORED_KWH = range(2)
 WIDTH_KWH, WEIGHT_EUR_KWH, PLACE_KWH = range(3)
+_Situation = tuple[Model, Slot, Array, Array, float]
+_Move = tuple[float, float, float]  # its worth, its power and its drop
 
 
 def walk(
@@ -57,44 +59,54 @@ def choose(
     least_kwh = max(least_kwh, drop_at_kwh(model, low_kw))
     if not least_kwh < most_kwh:
         return base_kw, (stored_kwh - base_kwh) * model.kept
-    place = (stored_kwh - model.bottom_kwh) / model.spacing_kwh
-    first = ceil(place - most_kwh / model.spacing_kwh + EPSILON)
-    levels = max(floor(place - least_kwh / model.spacing_kwh - EPSILON) - first + 1, 0)
-    corners = corners_kw(slot, low_kw, high_kw)
+    best = (-inf, base_kw, base_kwh)
+    situation = model, slot, later, sliders, stored_kwh
+    for move, power_kw in enumerate((base_kw, *corners_kw(slot, low_kw, high_kw))):
+        if move == 0:
+            drop_kwh = base_kwh
+        elif move <= 2:  # the ends of the band, as far as the window allows them
+            drop_kwh = least_kwh if move == 1 else most_kwh
+            power_kw = _power_kw(model, drop_kwh, low_kw, high_kw)
+        elif low_kw < power_kw < high_kw:
+            drop_kwh = drop_at_kwh(model, power_kw)
+        else:
+            continue
+        if move == 0 or (power_kw != 0 and least_kwh <= drop_kwh <= most_kwh):
+            best = _better(situation, power_kw, drop_kwh, best)
+
     # Most levels cannot win even at the slot's best rate, which is quick to see.
     earned, paid = best_rates(model, slot, low_kw, high_kw)
     resting_eur = worth_eur(model, slot, 0.0, 0.0) if model.kept == 1 else inf
+    place, fell, rose = (
+        (stored_kwh - model.bottom_kwh) / model.spacing_kwh,
+        later[0, 0],
+        later[-1, 0],
+    )
+    first = max(ceil(place - most_kwh / model.spacing_kwh + EPSILON), 0)
+    last = min(floor(place - least_kwh / model.spacing_kwh - EPSILON), len(fell) - 1)
+    for level in range(first, last + 1):
+        drop_kwh = (place - level) * model.spacing_kwh
+        hope_eur = resting_eur + drop_kwh * (earned if drop_kwh > 0 else paid)
+        if hope_eur + max(fell[level], rose[level]) > best[0]:
+            power_kw = _power_kw(model, drop_kwh, low_kw, high_kw)
+            if power_kw != 0:
+                best = _better(situation, power_kw, drop_kwh, best)
+    return best[1], (stored_kwh - best[2]) * model.kept
 
-    best_eur, best_kw, best_kwh = -inf, base_kw, base_kwh
-    for move in range(-1, len(corners) + levels):
-        if move < 0:
-            power_kw, drop_kwh = base_kw, base_kwh
-        elif 2 <= move < len(corners):
-            power_kw = corners[move]
-            if not low_kw < power_kw < high_kw:
-                continue
-            drop_kwh = drop_at_kwh(model, power_kw)
-            if not least_kwh <= drop_kwh <= most_kwh:
-                continue
-        else:
-            level = first + move - len(corners)
-            drop_kwh = (place - level) * model.spacing_kwh
-            if move < 2:
-                drop_kwh = most_kwh if move else least_kwh
-            elif 0 <= level < later.shape[2]:
-                hope_eur = max(later[0, 0, level], later[len(later) - 1, 0, level]) + resting_eur
-                if hope_eur + drop_kwh * (earned if drop_kwh > 0 else paid) <= best_eur:
-                    continue
-            power_kw = min(max(power_for_kw(model, drop_kwh), low_kw), high_kw)
-            # A drop within the idle loss has no power that would cause it.
-            if power_kw == 0 or abs(drop_kwh) < EPSILON * model.spacing_kwh:
-                continue
-        worth = worth_eur(model, slot, power_kw, drop_kwh)
-        worth -= SHORT_EUR_KWH_H * model.hours * max(slot.keep_kwh - (stored_kwh - drop_kwh), 0.0)
-        worth += _future_eur(model, later, sliders, (stored_kwh - drop_kwh) * model.kept)
-        if worth > best_eur:
-            best_eur, best_kw, best_kwh = worth, power_kw, drop_kwh
-    return best_kw, (stored_kwh - best_kwh) * model.kept
+
+def _power_kw(model: Model, drop_kwh: float, low_kw: float, high_kw: float) -> float:
+    """Zero for a drop that no power would cause: it is too small, or within the idle loss."""
+    if abs(drop_kwh) < EPSILON * model.spacing_kwh:
+        return 0.0
+    return min(max(power_for_kw(model, drop_kwh), low_kw), high_kw)
+
+
+def _better(situation: _Situation, power_kw: float, drop_kwh: float, best: _Move) -> _Move:
+    model, slot, later, sliders, stored_kwh = situation
+    worth = worth_eur(model, slot, power_kw, drop_kwh)
+    worth -= SHORT_EUR_KWH_H * model.hours * max(slot.keep_kwh - (stored_kwh - drop_kwh), 0.0)
+    worth += _future_eur(model, later, sliders, (stored_kwh - drop_kwh) * model.kept)
+    return (worth, power_kw, drop_kwh) if worth > best[0] else best
 
 
 def _future_eur(model: Model, later: Array, sliders: Array, stored_kwh: float) -> float:

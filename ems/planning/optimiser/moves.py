@@ -1,4 +1,4 @@
-"""The moves that a slot offers to every level, and which of them are worth trying.
+"""The moves that a slot allows, and what each earns in that slot.
 
 Plain Python that numba compiles.
 """

@@ -89,6 +89,6 @@ class Outlook:
         """What the energy at the meter earns with this schedule, whatever it was planned on."""
         net_kw = np.subtract(self.load_kw, battery_kw)
         cap_kw = np.minimum(self.export_limit_kw, self.export_cap_kw)
-        grid_kw = net_kw - np.minimum(self.generation_kw, np.maximum(cap_kw + net_kw, 0))
-        price_eur_mwh = np.where(grid_kw > 0, self.import_eur_mwh, self.export_eur_mwh)
-        return float(-(grid_kw * price_eur_mwh).sum() * self.step_s / 3.6e6)
+        grid_kw = net_kw - np.minimum(self.generation_kw, np.maximum(cap_kw + net_kw, 0.0))
+        price_eur_mwh = np.where(grid_kw > 0.0, self.import_eur_mwh, self.export_eur_mwh)
+        return -float((grid_kw * price_eur_mwh).sum()) * self.step_s / 3.6e6

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.planning.optimiser.forward import POWER_KW, STORED_KWH
 from ems.planning.optimiser.problem import Floats, Outlook, Storage
 from ems.planning.optimiser.solver import Solver
 
@@ -28,9 +29,9 @@ def optimise(
     finals = [solver.final_values(0.0)]
     for block in blocks[:0:-1]:
         finals.append(solver.values(block, finals[-1])[0].copy())
-    sliders, parts = solver.sliders([start_kwh]), [np.empty((2, 0))]
+    sliders, parts = solver.sliders([start_kwh]), []
     for block, final in zip(blocks, reversed(finals), strict=False):
         parts.append(solver.walk(block, solver.values(block, final)[1:], sliders, start_kwh))
         start_kwh = parts[-1][1, -1]
-    battery_kw, stored_kwh = np.concatenate(parts, axis=1)
-    return Schedule(battery_kw, stored_kwh, outlook.cash_eur(battery_kw))
+    both = parts[0] if len(parts) == 1 else np.hstack([np.empty((2, 0)), *parts])
+    return Schedule(both[POWER_KW], both[STORED_KWH], outlook.cash_eur(both[POWER_KW]))

@@ -8,6 +8,7 @@ import numpy as np
 from ems.planning.optimiser import backward, forward
 from ems.planning.optimiser.lanes import WIDTH
 from ems.planning.optimiser.moves import CORNERS
+from ems.planning.optimiser.offers import INFEASIBLE, Work
 from ems.planning.optimiser.passes import runnable
 from ems.planning.optimiser.problem import Floats, Storage
 from ems.planning.optimiser.slot import Model, drop_at_kwh
@@ -104,18 +105,18 @@ class Solver:
         return result
 
 
-def _work_for(model: Model, wear: Wear, counting: Floats) -> backward.Work:
+def _work_for(model: Model, wear: Wear, counting: Floats) -> Work:
     levels, sliders = len(counting), len(wear.widths_kwh)
     most_kwh = max(drop_at_kwh(model, model.discharge_kw), -drop_at_kwh(model, -model.charge_kw))
     reach, labels = int(min(most_kwh / model.spacing_kwh + 2, levels + 1)), 2 if sliders else 1
     span, moves = labels * (levels + 2 * reach + 1), 2 * reach + 1 + CORNERS
-    return backward.Work(
+    return Work(
         powers_kw=np.empty(2 * reach + 1),
         halves_kwh=np.array([width_kwh / 2 for width_kwh in wear.widths_kwh], float),
         weights_eur_kwh=np.array(wear.weights_eur_kwh, float),
         counting=counting,
         sliders_kwh=np.zeros((sliders, span)),
-        scores=np.full((labels, 3 * span), backward.INFEASIBLE),
+        scores=np.full((labels, 3 * span), INFEASIBLE),
         moves=np.empty((2, moves)),
         offers=np.empty((3, moves)),
         starts=np.empty(moves, np.int64),
