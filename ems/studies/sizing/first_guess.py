@@ -18,6 +18,7 @@ from strategies.registry import STRATEGIES
 
 _DEMAND_EUR_KW, _SURCHARGE_EUR_MWH = 100.0, 100.0
 _METERED_KWH = 100_000  # a year; smaller German sites seldom pay a demand charge
+_OWN_DEMAND = 0.05  # of the generation; a site with less load is a park, and no factory
 _SHARE_OF_PEAK, _MERCHANT_KW, _HOURS = 0.25, 1000.0, 2.0
 _RESERVES = {"fcr": ("fcr_eur_mw_h",), "afrr": ("afrr_up_eur_mw_h", "afrr_down_eur_mw_h")}
 _FROM_THE_GRID = {"peak_shaving", "plan", *_RESERVES}
@@ -81,7 +82,19 @@ def first_guess(series: Series, given: Given) -> Guess:
         assumed.append(_("In a stack, peak shaving keeps half of the capacity for itself."))
     if _RESERVES.keys() & {*uses}:
         assumed.append(_("Reserves go into a pool that takes any size and keeps no share."))
-    return Guess({each: _site_for(each, site, series) for each in stacks}, tuple(assumed), further)
+    trading = site
+    fees_assumed = given.surcharge_eur_mwh is None and site.tariff.import_surcharge_eur_mwh
+    if fees_assumed and _is_park(series) and _PLANNED & {*uses}:
+        # The fees of a small supply would forbid all charging from the grid.
+        trading = vary_site(site, tariff={"import_surcharge_eur_mwh": 0.0})
+        assumed.append(_("At a park, trading is taken to pay no fees (--surcharge-eur-mwh)."))
+    sites = {x: _site_for(x, trading if _PLANNED & {*x} else site, series) for x in stacks}
+    return Guess(sites, tuple(assumed), further)
+
+
+def _is_park(series: Series) -> bool:
+    load_kw = np.mean(series.columns.get("load_kw", 0.0))
+    return bool(load_kw < _OWN_DEMAND * _generation_kw(series).mean())
 
 
 def _generation_kw(series: Series) -> Floats:
@@ -111,7 +124,7 @@ def _common_site(series: Series, given: Given) -> tuple[Site, list[str]]:
     net_kw, columns = _net_kw(series), series.columns
     loaded, priced = "load_kw" in columns, "price_eur_mwh" in columns
     tariff: dict[str, Any] = {"demand_eur_kw": given.demand_eur_kw or 0.0}
-    if loaded and 8760 * np.maximum(net_kw, 0).mean() > _METERED_KWH:
+    if loaded and not _is_park(series) and 8760 * np.maximum(net_kw, 0).mean() > _METERED_KWH:
         text = _("The year's highest quarter hour costs {price:g} EUR/kW", price=_DEMAND_EUR_KW)
         tariff["demand_eur_kw"] = taken("demand_eur_kw", _DEMAND_EUR_KW, text)
     for name, (price, text) in _usual_prices(priced).items():

@@ -5,6 +5,7 @@ import pytest
 
 from ems.base.errors import InputError
 from ems.cli.analysis.size import size
+from ems.cli.plant.init import init
 from ems.reports.sizing.site_file import site_file_text
 from ems.site import load_site
 from ems.site.starter import site_text
@@ -13,6 +14,7 @@ from ems.studies.backtest.run import backtest
 from ems.studies.sizing.first_guess import Given, first_guess
 from ems.studies.sizing.study import asked_for
 from ems.studies.sizing.survey import _few, recommended_site, survey
+from tests.series.pv_models import pvgis_json, pvgis_rows
 from tests.studies.sizing.cases import series_of, sunny_days, two_tier_peak, write_series
 
 DAY = np.arange(96.0)
@@ -123,3 +125,31 @@ def test_fcr_is_tried_on_a_fixed_tariff_and_its_prices_count_as_used():
     sizing = survey(series, Given(demand_eur_kw=150), asked_for([20], [40]), jobs=1)
     assert sizing.survey.best == ("peak_shaving",) and ("fcr",) in sizing.survey.batteries
     assert not any("columns are not used" in note for note in sizing.notes)
+
+
+def test_a_parks_own_demand_does_not_make_it_a_factory():
+    series = series_of(load_kw=np.full(96, 30), pv_kw=40 * PV["pv_kw"], **PRICES)
+    guess = first_guess(series, Given())
+    fees = {" ".join(x): y.tariff.import_surcharge_eur_mwh for x, y in guess.sites.items()}
+    assert fees == {"self_consumption": 100, "plan": 0}
+    assert any("trading is taken to pay no fees" in each for each in guess.assumed)
+    given = first_guess(series, Given(surcharge_eur_mwh=20, demand_eur_kw=50)).sites
+    assert given["peak_shaving", "plan"].tariff.import_surcharge_eur_mwh == 20
+
+
+@pytest.mark.slow
+def test_an_unbuilt_park_is_sized_from_pvgis_and_the_prices_of_another_year(tmp_path, capsys):
+    (tmp_path / "pv.json").write_bytes(pvgis_json(pvgis_rows(2013, minute=30)))
+    prices = series_of(3600.0, price_eur_mwh=np.tile([20] * 18 + [300] * 6, 3))
+    files = [str(tmp_path / "pv.json"), str(write_series(tmp_path / "prices.csv", prices))]
+    size(files, jobs=1, as_json=True)
+    result = json.loads(capsys.readouterr().out)
+    assert result["best"]["power_kw"] == 26  # a quarter of the 103 kW of 3 January
+    assert any("PVGIS's year 2013" in note for note in result["notes"])
+
+
+@pytest.mark.slow
+def test_the_starter_site_on_a_factorys_load_points_to_peak_shaving(tmp_path, capsys):
+    init(tmp_path)
+    size([str(write_series(tmp_path / "meter.csv", two_tier_peak()))], tmp_path / "site.toml")
+    assert "these data also allow peak_shaving" in capsys.readouterr().err
