@@ -37,8 +37,7 @@ class MarketDays:
             for shift_s in (0.0, extras_s)
         )
         places = np.where(clock_s < _CHANGE_S, early, late) + np.arange(1, self.per_day + 1)
-        padded: Floats = np.concatenate(([np.nan], values, [np.nan]))
-        return padded.take(places, mode="clip")
+        return np.asarray(np.concatenate(([np.nan], values, [np.nan])).take(places, mode="clip"))
 
     def steps(self, row: Floats, day: int) -> Floats:
         """A row, or several, as the steps that the day really has."""
