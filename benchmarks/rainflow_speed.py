@@ -3,23 +3,28 @@
     python -m benchmarks.rainflow_speed
 
 Each side counts every cycle (no gate) on one thread. Ours also sums damage and the histogram;
-the peers return a list of cycles. The best of several interleaved runs counts, after a first run
+the peers return a list of cycles. The best of several runs by turns counts, after a first run
 that compiles. Exits with 1 if a ratio is missed or the counts disagree.
+
+No counter can be faster than memory delivers the samples, so merely reading them is timed too. On a
+machine whose memory is too slow for a target, the miss is printed, and that speed is guarded.
 """
 
 import sys
-import time
+from functools import partial
 
 import numpy as np
 from openrainflow import rainflow_count
 from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder
 
+from benchmarks.released import by_turns, cpu_s, pin_avx2, verdict
 from ems.ageing.bulk import feed_all
 from ems.ageing.life import make_life
 from ems.ageing.rainflow import new_counter, totals
 
 SAMPLES = 10_000_000
 LIFE = make_life(gate_pct=0)
+OF_READING = 0.75  # the share of the speed of memory that is guarded
 
 
 def smooth():
@@ -52,25 +57,25 @@ def pylife(socs):
 def compare(title, socs, peer, target, runs):
     counters = {"pagoda": pagoda, peer.__name__: peer}
     cycles = {name: count(socs)() for name, count in counters.items()}
-    best_s = dict.fromkeys(counters, np.inf)
-    for _ in range(runs):
-        for name, count in counters.items():
-            start_s = time.process_time()
-            count(socs)
-            best_s[name] = min(best_s[name], time.process_time() - start_s)
+    works = counters | {"only reading": np.max}
+    times_s = by_turns({name: partial(cpu_s, work, socs) for name, work in works.items()}, runs)
+    ours_s, peer_s, reading_s = map(min, times_s.values())
     print(title)
-    for name, seconds in best_s.items():
-        print(f"  {name:20}{SAMPLES / seconds / 1e6:8.0f} M samples/s{cycles[name]:14,.1f} cycles")
-    ratio = best_s[peer.__name__] / best_s["pagoda"]
-    agree = len(set(cycles.values())) == 1
-    verdict = "THE COUNTS DISAGREE" if not agree else "holds" if ratio >= target else "MISSED"
-    print(f"  {ratio:.2f} times {peer.__name__}; the target is {target}: {verdict}")
-    return verdict == "holds"
+    for name, seconds in times_s.items():
+        counted = f"{cycles[name]:14,.1f} cycles" if name in cycles else ""
+        print(f"  {name:20}{SAMPLES / min(seconds) / 1e6:8.0f} M samples/s{counted}")
+    if len(set(cycles.values())) > 1:
+        print("  THE COUNTS DISAGREE")
+        return False
+    allowed = OF_READING * peer_s / reading_s
+    guard = round(allowed, 2) if allowed < target else None
+    return verdict(f"against {peer.__name__}", peer_s / ours_s, target, guard)
 
 
 if __name__ == "__main__":
+    pin_avx2()
     held = [
-        compare("Smooth", smooth(), openrainflow, 2, runs=50),
-        compare("Noise", noise(), pylife, 1.5, runs=25),
+        compare("Smooth", smooth(), openrainflow, 4, runs=50),
+        compare("Noise", noise(), pylife, 3, runs=15),
     ]
     sys.exit(not all(held))

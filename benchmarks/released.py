@@ -114,6 +114,6 @@ def verdict(claim: str, ratio: float, target: float, guard: float | None = None)
     held = ratio >= (target if guard is None else guard)
     word = "holds" if ratio >= target else "MISSED"
     if ratio < target and guard is not None:
-        word = f"missed, {'but holds' if held else 'and FELL BELOW'} the {guard:g} reached so far"
+        word = f"missed, {'but holds' if held else 'and FELL BELOW'} its guard of {guard:g}"
     print(f"  {claim}: {ratio:.2f} times; the target is {target:g}: {word}")
     return held

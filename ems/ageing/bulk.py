@@ -18,16 +18,17 @@ _MOST_FADE_SAMPLES = 1_000_000  # nearly ten years; a longer record is sampled m
 
 
 def feed_all(counter: Counter, life: Life, socs: ArrayLike) -> None:
-    """The same as `feed` for each sample. Samples are finite or NaN."""
+    """The same as `feed` for each sample, up to rounding in the sums. Samples are finite or NaN."""
     samples = np.ascontiguousarray(socs, dtype=np.float64)
     if len(samples) < COMPILE_FROM:
         _feed_each(counter, life, samples.tolist())
         return
+    from ems.ageing.inner_cycles import feed_turns
     from ems.ageing.turns import find_turns
 
     state = np.array(counter)
     for turns in find_turns(samples):
-        _kernel(_feed_each)(state, life, turns)
+        feed_turns(state, life, turns)
     counter[:] = state.tolist()
 
 

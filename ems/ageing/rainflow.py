@@ -122,9 +122,18 @@ def _top(counter: Counter, height: int) -> tuple[float, float]:
 
 
 def _book(counter: Counter, life: Life, depth: float, count: float) -> None:
-    counter[_DAMAGE] += count * cycle_damage(life, depth)
+    add_cycle(counter, depth, count, cycle_damage(life, depth))
+
+
+def add_cycle(counter: Counter, depth: float, count: float, damage: float) -> None:
+    counter[_DAMAGE] += count * damage
     counter[_DEPTH_SUM] += count * depth
     counter[_HISTOGRAM + depth_class(depth)] += count
+
+
+def room(counter: Counter) -> int:
+    """The reversals that the stack can still take."""
+    return len(counter) - _STACK - int(counter[_HEIGHT])
 
 
 def shift(counter: Counter, jump: float) -> None:

@@ -159,8 +159,9 @@ def test_a_spoilt_or_newer_counter_is_refused(spoil):
 LIVES = [EXACT, GATED, make_life(table=[(10, 1e5), (50, 9000), (80, 4000)], class_sum=True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [1, 2, 3, 257, 258, 259, 1025, 5000])
-def test_the_compiled_bulk_path_equals_single_steps_bit_for_bit(monkeypatch, length):
+def test_the_compiled_bulk_path_equals_single_steps(monkeypatch, length):
     monkeypatch.setattr(turns, "_TURNS_AT_ONCE", 600)
     chance = np.random.default_rng(length)
     smooth = 0.5 + 0.4 * np.sin(np.arange(length) * np.pi / 512)
@@ -173,5 +174,30 @@ def test_the_compiled_bulk_path_equals_single_steps_bit_for_bit(monkeypatch, len
             monkeypatch.setattr(bulk, "COMPILE_FROM", 0)
             counter = fed([0.3, 0.6], life)
             bulk.feed_all(counter, life, socs)
-            assert dump_counter(counter) == dump_counter(fed([0.3, 0.6, *socs.tolist()], life))
+            assert_same_count(counter, fed([0.3, 0.6, *socs.tolist()], life))
             assert bulk.half_cycle_damage(life, socs) == half_cycles
+
+
+def assert_same_count(counter, streamed):
+    """Only damage and the sum of depths may differ, by the order in which they are added up."""
+    found, truth = dump_counter(counter), dump_counter(streamed)
+    assert found[:6] + found[8:] == truth[:6] + truth[8:]
+    assert found[6:8] == pytest.approx(truth[6:8], rel=1e-12, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stack_size", [4, 12, 1024])
+def test_the_bulk_count_is_the_streaming_one_on_walks_and_with_a_full_stack(
+    monkeypatch, stack_size
+):
+    monkeypatch.setattr(bulk, "COMPILE_FROM", 0)
+    chance, place = np.random.default_rng(stack_size), np.arange(5000)
+    walk = 0.5 + np.cumsum(chance.normal(0, 0.004, 5000))
+    dying = 0.5 + (-1) ** place * (0.5 - place / 11_000 + chance.random(5000) / 2000)
+    for socs in (walk, walk.round(2), chance.random(5000), dying):
+        for life in LIVES:
+            counter, streamed = new_counter(stack_size), new_counter(stack_size)
+            bulk.feed_all(counter, life, socs)
+            for soc in socs.tolist():
+                feed(streamed, life, soc)
+            assert_same_count(counter, streamed)
