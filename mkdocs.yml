@@ -77,6 +77,7 @@ nav:
       - how-to/new-park.md
       - how-to/backtest.md
       - how-to/sizing.md
+      - how-to/portfolio.md
       - how-to/markets.md
       - how-to/bids.md
       - how-to/ageing.md

@@ -3,12 +3,16 @@
 import os
 import secrets
 import shutil
+import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TextIO
 
 from ems.base.errors import InputError
+
+_drafts: set[Path] = set()
+_drafting = threading.RLock()
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] = ()) -> None:
@@ -23,9 +27,8 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str] =
                 if _same(path, other):
                     raise InputError(f"{path}: is also {role}; choose another name for the output")
             if target := _regular(path):
-                probe = _beside(target)
-                probe.touch(exist_ok=False)
-                probe.unlink()
+                with _draft(target):
+                    pass
         taken.append((path, "another output"))
 
 
@@ -35,17 +38,23 @@ def writing(path: Path | str) -> Iterator[TextIO]:
     path = Path(path)
     with _explained(path):
         target = _regular(path)
-        draft = _beside(target) if target else path
-        try:
-            with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        with _draft(target) if target else nullcontext(path) as draft:
+            with _drafting if target else nullcontext():  # a pipe may wait long for its reader
+                file = draft.open("w", encoding="utf-8", errors="replace", newline="")
+            with file:
                 yield file
             if target:
                 with suppress(FileNotFoundError):
                     shutil.copymode(target, draft)
                 draft.replace(target)
-        finally:
-            if target:
-                draft.unlink(missing_ok=True)
+
+
+def discard_drafts() -> None:
+    """For a process that is about to end abruptly. No other thread can begin a draft after it."""
+    _drafting.acquire()
+    for draft in list(_drafts):
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _regular(path: Path) -> Path | None:
@@ -62,8 +71,18 @@ def _regular(path: Path) -> Path | None:
     return target
 
 
-def _beside(target: Path) -> Path:
-    return target.with_name(f".ems-{secrets.token_hex(6)}.part")
+@contextmanager
+def _draft(target: Path) -> Iterator[Path]:
+    """An empty file beside the target, for as long as the block lasts."""
+    draft = target.with_name(f".ems-{secrets.token_hex(6)}.part")
+    with _drafting:
+        _drafts.add(draft)
+        draft.touch(exist_ok=False)
+    try:
+        yield draft
+    finally:
+        draft.unlink(missing_ok=True)
+        _drafts.discard(draft)
 
 
 def _spellings(source: str) -> list[Path]:

@@ -5,12 +5,14 @@ import gc
 import io
 import sys
 from collections.abc import Iterable
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from ems.base.errors import InputError
+from ems.cli.interrupt import ending_at_once
 from ems.cli.options import repeat_series_flag
 
 _COMMANDS = {
@@ -78,7 +80,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a site's name may not fit the terminal
     try:
-        _app(asked or _COMMANDS)(repeat_series_flag(sys.argv[1:]), prog_name="ems")
+        with ending_at_once() if set(asked) & {*_COMPILING, "convert"} else nullcontext():
+            _app(asked or _COMMANDS)(repeat_series_flag(sys.argv[1:]), prog_name="ems")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

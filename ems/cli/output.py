@@ -36,16 +36,22 @@ def progress_bar(title: str, after_s: float = 0.5) -> Iterator[Callable[[float],
     with ExitStack() as stack:
 
         def advance(share: float) -> None:
-            nonlocal bar
-            if bar is None and share < 1 and time.monotonic() >= due_s:
+            nonlocal bar, due_s
+            if time.monotonic() < due_s or (bar is None and share >= 1):
+                return
+            if bar is None:
                 from rich.console import Console
                 from rich.progress import Progress
 
-                bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+                # No thread draws it, as a worker that is forked meanwhile would inherit its lock.
+                console = Console(stderr=True)
+                bar = Progress(
+                    console=console, auto_refresh=False, transient=True, redirect_stdout=False
+                )
                 bar.add_task(title, total=1, completed=share)
                 stack.enter_context(bar)
-            if bar is not None:
-                bar.update(bar.task_ids[0], completed=share)
+            bar.update(bar.task_ids[0], completed=share, refresh=True)
+            due_s = time.monotonic() + 0.1
 
         yield advance
 
@@ -98,6 +104,12 @@ def show_table(table: "Table") -> None:
 def show_notes(notes: Iterable[str], language: str = ENGLISH) -> None:
     for note in notes:
         _say(translated(_("note: {note}", note=note), language), err=True)
+
+
+def show_errors(errors: Iterable[str]) -> None:
+    for error in errors:
+        for line in f"error: {error}".splitlines():
+            _say(line, err=True)
 
 
 def print_json(result: Mapping[str, Any]) -> None:

@@ -25,5 +25,6 @@ def _table(name: str, definition: Definition) -> type[Section]:
 
 
 TABLES = {name: _table(name, each) for name, each in STRATEGIES.items()}
+globals().update(TABLES)  # a site is sent to a cluster by pickle, which finds classes by name
 _FIELDS: dict[str, Any] = {name: (table | None, None) for name, table in TABLES.items()}
 Strategies = create_model("Strategies", __base__=Section, **_FIELDS)

@@ -3,11 +3,13 @@ from typing import Annotated
 
 import typer
 
+from ems.base.texts import _
 from ems.cli import options, output
+from ems.cli.analysis import portfolio
 
 
 def backtest(
-    site_file: options.SiteArgument,
+    site_files: Annotated[list[Path], typer.Argument(metavar="SITE...", help=portfolio.SITES_HELP)],
     series: options.SeriesOption,
     step: options.StepOption = None,
     start: options.StartOption = None,
@@ -19,12 +21,28 @@ def backtest(
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Save what happened in each interval.")
     ] = None,
+    table: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Save a row of figures for each site.")
+    ] = None,
+    jobs: portfolio.JobsOption = None,
+    cluster: portfolio.ClusterOption = None,
     language: options.LanguageOption = "en",
     as_json: options.JsonOption = False,
 ) -> None:
     """Replay history through the site's control law."""
     sources, step_s = series or [], options.duration_s("--step", step)
-    site, data = options.read_inputs(site_file, sources, start, end, report, trace)
+    if len(site_files) > 1:
+        portfolio.refuse_for_several(trace=trace)
+        from ems.studies.portfolio import Backtests
+
+        study, outputs = Backtests({"step_s": step_s, "compare": compare}), (report, table)
+        sites = portfolio.study_sites(
+            study, site_files, sources, (start, end), outputs, jobs, cluster
+        )
+        return portfolio.show(sites, as_json, report, table, language)
+    site_file = site_files[0]
+    sources = portfolio.sources_of(site_file, sources)
+    site, data = options.read_inputs(site_file, sources, start, end, report, trace, table)
 
     from ems.reports.backtest.document import document
     from ems.reports.backtest.operation import write_trace
@@ -37,4 +55,10 @@ def backtest(
     output.write_report(report, lambda: document(result, sources), language)
     if trace:
         write_trace(result, trace)
-    output.show(result, lambda x: summary(x, language), as_json, report, trace, language=language)
+    if table:
+        portfolio.write_single_row(site_file, result, table)
+    written = report, trace, table
+    output.show(result, lambda x: summary(x, language), as_json, *written, language=language)
+    if jobs is not None or cluster is not None:
+        aside = _("one site's backtest cannot be divided, so it ran on one core of this machine")
+        output.show_notes([aside], language)

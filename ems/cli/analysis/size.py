@@ -9,6 +9,7 @@ from ems.base.errors import InputError
 from ems.base.output_files import check_outputs, writing
 from ems.base.texts import _
 from ems.cli import options, output
+from ems.cli.analysis import portfolio
 
 if TYPE_CHECKING:
     from ems.studies.sizing.first_guess import Given
@@ -24,10 +25,11 @@ def _in_place_of_site(metavar: str, text: str) -> Any:
 
 def size(
     series: options.SeriesOption,
-    site_file: Annotated[
-        Path | None,
+    site_files: Annotated[
+        list[Path] | None,
         typer.Argument(
-            metavar="[SITE]", help="The site file. Without it, each use that fits is tried."
+            metavar="[SITE]...",
+            help=f"{portfolio.SITES_HELP} Without any, each use that fits is tried.",
         ),
     ] = None,
     demand_eur_kw: Annotated[
@@ -73,10 +75,15 @@ def size(
     step: options.StepOption = None,
     start: options.StartOption = None,
     end: options.EndOption = None,
-    jobs: Annotated[int | None, typer.Option(help="Cores to use; by default all.")] = None,
+    jobs: portfolio.JobsOption = None,
+    cluster: portfolio.ClusterOption = None,
     report: options.ReportOption = None,
     table: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="Save every candidate's figures.")
+        Path | None,
+        typer.Option(
+            metavar="FILE.csv",
+            help="Save every candidate's figures, or with several sites each one's best.",
+        ),
     ] = None,
     cash_flows: Annotated[
         Path | None,
@@ -98,8 +105,23 @@ def size(
 
     tariff = demand_eur_kw, import_eur_mwh, export_eur_mwh, surcharge_eur_mwh
     given = Given(*tariff, capacity_eur_kwh, power_eur_kw, generation_kw, timezone)
+    site_file = site_files[0] if site_files else None
     _check_flags(site_file, given, write_site, keep_limit)
+    wishes: dict[str, Any] = {"powers_kw": powers_kw, "capacities_kwh": capacities_kwh}
+    wishes |= {"ramps_kw_s": ramps_kw_s, "keep_limit": keep_limit}
+    if site_files and len(site_files) > 1:
+        portfolio.refuse_for_several(cash_flows=cash_flows)
+        from ems.studies.portfolio import Sizings
+        from ems.studies.sizing.study import asked_for
+
+        asked_for(**wishes)  # a mistake here would be reported for every site
+        each = Sizings(wishes | {"step_s": step_s})
+        sites = portfolio.study_sites(
+            each, site_files, sources, (start, end), outputs, jobs, cluster
+        )
+        return portfolio.show(sites, as_json, report, table, language)
     if site_file:
+        sources = portfolio.sources_of(site_file, sources)
         site, data = options.read_inputs(site_file, sources, start, end, *outputs)
     else:
         check_outputs((*outputs, write_site), sources)
@@ -108,25 +130,20 @@ def size(
     from ems.reports.sizing.document import document
     from ems.reports.sizing.summary import summary, write_table
     from ems.reports.sizing.workbook import write_workbook
+    from ems.studies.parallel import connected
     from ems.studies.sizing import study, survey
 
-    with output.progress_bar("Sizing") as progress:
+    with connected(cluster) as remote, output.progress_bar("Sizing") as progress:
+        how: dict[str, Any] = {
+            "step_s": step_s,
+            "jobs": jobs,
+            "cluster": remote,
+            "progress": progress,
+        }
         if site is None:
-            asked = study.asked_for(powers_kw, capacities_kwh, ramps_kw_s)
-            sizing = survey.survey(data, given, asked, step_s=step_s, jobs=jobs, progress=progress)
+            sizing = survey.survey(data, given, study.asked_for(**wishes), **how)
         else:
-            sizing = study.size(
-                site,
-                data,
-                powers_kw=powers_kw,
-                capacities_kwh=capacities_kwh,
-                ramps_kw_s=ramps_kw_s,
-                step_s=step_s,
-                keep_limit=keep_limit,
-                what_ifs=report is not None,
-                jobs=jobs,
-                progress=progress,
-            )
+            sizing = study.size(site, data, **wishes, what_ifs=report is not None, **how)
     if table:
         write_table(sizing, table)
     output.write_report(report, lambda: document(sizing, sources), language)

@@ -10,7 +10,7 @@ from ems.series import Series
 from ems.site import Site
 from ems.studies.backtest.history import History
 from ems.studies.backtest.unused import Run, unused
-from ems.studies.parallel import Workers
+from ems.studies.parallel import Cluster, Workers
 from ems.studies.progress import Progress, silent
 from ems.studies.sizing.appraisal import Candidate, best_of
 from ems.studies.sizing.assumptions import assumptions_of
@@ -37,6 +37,7 @@ def size(
     keep_limit: bool = False,
     what_ifs: bool = False,
     jobs: int | None = None,
+    cluster: Cluster | None = None,
     progress: Progress = silent,
 ) -> Sizing:
     """Run the site's control law with every pair of power and capacity, and rank them by NPV.
@@ -44,13 +45,13 @@ def size(
     Powers or capacities that are not given come from the series; with neither, an offer is valued
     alone. Ramps are a third axis. Peak shaving holds the lowest limit that each battery could in
     another part of the series, or with `keep_limit` the site's own. `what_ifs` adds the runs that
-    only a report shows. `jobs` is the number of threads, by default one for each core.
+    only a report shows. `jobs` is the number of cores, by default all; a `cluster` runs the sizes.
     """
     asked = asked_for(powers_kw, capacities_kwh, ramps_kw_s, keep_limit)
     if site.economics.offer_eur is not None and not (asked.powers_kw or asked.capacities_kwh):
         offered = site.battery
         asked = asked._replace(powers_kw=[offered.power_kw], capacities_kwh=[offered.capacity_kwh])
-    workers = Workers(jobs, progress)
+    workers = Workers(jobs, progress, cluster)
     runner = Runner(assumptions_of(site), series, step_s, workers)
     workers.begin(0.0, RANKED)
     sizing = concluded(runner, asked, rank(runner, asked), what_ifs=what_ifs)

@@ -8,7 +8,7 @@ from ems.series import Series
 from ems.series.unused import is_about_unused_columns, unused_columns
 from ems.site import Site, vary_site
 from ems.studies.backtest.unused import used_columns
-from ems.studies.parallel import Workers
+from ems.studies.parallel import Cluster, Workers
 from ems.studies.progress import Progress, silent
 from ems.studies.sizing.appraisal import Candidate, choose
 from ems.studies.sizing.assumptions import assumptions_of
@@ -27,10 +27,11 @@ def survey(
     *,
     step_s: float | None = None,
     jobs: int | None = None,
+    cluster: Cluster | None = None,
     progress: Progress = silent,
 ) -> Sizing:
     sites, assumed, further = first_guess(series, given)
-    workers, tried = Workers(jobs, progress), {}
+    workers, tried = Workers(jobs, progress, cluster), {}
     for place, (uses, site) in enumerate(sites.items()):
         workers.begin(RANKED * place / len(sites), RANKED * (place + 1) / len(sites))
         runner = Runner(replace(assumptions_of(site), rough=True), series, step_s, workers)

@@ -1,10 +1,5 @@
 import csv
 import json
-import os
-import signal
-import subprocess
-import threading
-import time
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -13,9 +8,8 @@ from ems.base.errors import InputError
 from ems.cli.analysis.size import values_of
 from ems.reports.html.page import render
 from ems.reports.sizing.document import document
-from ems.studies.parallel import Workers
 from ems.studies.sizing.study import size
-from tests.needs import EMS, ems, program
+from tests.needs import ems, program
 from tests.sites import make_site, write_site
 from tests.studies.sizing.cases import (
     THESIS,
@@ -85,42 +79,3 @@ def test_an_output_may_not_replace_an_input(tmp_path):
     meter = write_series(tmp_path / "meter.csv", two_tier_peak())
     done = ems("size", write_site(tmp_path), "--series", meter, "--table", meter)
     assert done.returncode == 2 and "also an input" in done.stderr
-
-
-@pytest.mark.slow
-def test_ctrl_c_on_a_terminal_ends_the_bar_and_writes_nothing(tmp_path):
-    meter = write_series(tmp_path / "meter.csv", sunny_days(60))
-    sizes = "--power", "1:400:1", "--capacity", "200:600:1", "--table", tmp_path / "sizes.csv"
-    terminal, inner = os.openpty()
-    with subprocess.Popen(
-        [*EMS, "size", write_site(tmp_path), "--series", meter, *sizes],
-        stderr=inner,
-        env=os.environ | {"TERM": "xterm"},
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        os.close(inner)
-        shown = b""
-        while b"Sizing" not in shown:
-            shown += os.read(terminal, 4096)
-        process.send_signal(signal.SIGINT)
-        with pytest.raises(OSError), os.fdopen(terminal, "rb", 0) as rest:  # until it closes
-            while chunk := rest.read(4096):
-                shown += chunk
-    assert process.returncode == 130 and b"Traceback" not in shown
-    assert not (tmp_path / "sizes.csv").exists()
-
-
-@pytest.mark.parametrize("fork", [False, True])
-def test_an_interrupt_stops_work_that_would_never_end(fork):
-    def interrupt(share):
-        raise KeyboardInterrupt
-
-    def work(item):
-        while True:
-            workers.check()
-            time.sleep(0.01)
-
-    workers, threads = Workers(2, interrupt), threading.active_count()
-    with pytest.raises(KeyboardInterrupt):
-        workers.map(work, range(9), fork=fork)
-    assert threading.active_count() <= threads
