@@ -3,7 +3,7 @@
 import numpy as np
 
 from ems.series.model import Floats
-from ems.studies.published.stochastic.highs import Solver
+from ems.studies.published.stochastic.highs import Highs
 from ems.studies.published.stochastic.stage import Problem, Stage
 from ems.studies.published.stochastic.tree import Subtree, Tree
 
@@ -25,4 +25,4 @@ def unfold(tree: Tree) -> Subtree:
 
 
 def extensive_form_eur(problem: Problem, capacities: Floats) -> float:
-    return Stage(Solver(presolve=True), problem, unfold(problem.tree), capacities).solver.minimum()
+    return Stage(problem, unfold(problem.tree), capacities, Highs(presolve=True)).solver.minimum()

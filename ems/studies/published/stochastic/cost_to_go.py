@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ems.series.model import Floats
+from ems.series.model import Flags, Floats
 from ems.studies.published.stochastic.highs import Matrix, dense_rows
 from ems.studies.published.stochastic.stage import Stage
 from ems.studies.published.stochastic.system import System
@@ -37,39 +37,51 @@ class CutStage:
         self._rows = np.zeros(0, dtype=np.int64)
         self._by_capacity = np.zeros((0, len(capacities)))
         self._offset_eur = 0.0
+        self._lasting: int | None = None
         if not following:
             return
         subtree, solver = stage.subtree, stage.solver
-        self._leaves = subtree.leaves
-        cuts = [following[state] for state in subtree.next_state[self._leaves]]
-        heights = [each.constants_eur + each.by_capacity @ capacities for each in cuts]
+        leaves = subtree.leaves
+        self._states, self._outgoing = subtree.next_state[leaves].tolist(), stage.outgoing[leaves]
+        heights = [each.constants_eur + each.by_capacity @ capacities for each in following]
         # The rest of a year costs far more than a day; kept out, it costs the solver no digits.
-        self._offsets_eur = np.array([each.max() for each in heights])
-        self._offset_eur = float(subtree.probability[self._leaves] @ self._offsets_eur)
-        self._to_go = solver.add_columns(subtree.probability[self._leaves], -math.inf, math.inf)
-        owner = np.repeat(np.arange(len(cuts)), [len(each) for each in heights])
-        columns = np.column_stack([self._to_go, stage.outgoing[self._leaves]])[owner]
-        slopes = np.concatenate([each.by_carried for each in cuts])
-        matrix = dense_rows(columns, np.column_stack([np.ones(len(owner)), -slopes]))
-        lower = np.concatenate(heights) - self._offsets_eur[owner]
-        self._rows = solver.add_rows(matrix, lower, math.inf)
+        self._offsets_eur = [float(each.max()) for each in heights]
+        offsets_eur = np.array(self._offsets_eur)[self._states]
+        self._offset_eur = float(subtree.probability[leaves] @ offsets_eur)
+        self._to_go = solver.add_columns(subtree.probability[leaves], -math.inf, math.inf)
+        self._lasting = int(self._to_go[-1]) + 1
+        cuts = [following[state] for state in self._states]
+        owner = np.repeat(np.arange(len(cuts)), [len(each.constants_eur) for each in cuts])
+        columns = np.column_stack([self._to_go, self._outgoing])[owner]
+        values = np.ones(columns.shape)
+        values[:, 1:] = -np.concatenate([each.by_carried for each in cuts])
+        lower = np.concatenate([heights[state] for state in self._states]) - offsets_eur[owner]
+        self._rows = solver.add_rows(dense_rows(columns, values), lower, math.inf)
         self._by_capacity = np.concatenate([each.by_capacity for each in cuts])
+
+    def basis(self) -> Flags:
+        """Of the last solve, for the columns that the same subtree has with any cuts."""
+        return self.stage.solver.basis()[: self._lasting]
 
     def minimum(self, carried: Floats) -> float:
         return self.stage.minimum(carried) + self._offset_eur
 
     def cuts_at(self, points: Floats) -> Cuts:
         """The planes that touch this stage's own minimum at the points, each once."""
-        planes = {}
-        for point in points:
-            cost_eur = self.minimum(point)
+        costs_eur = np.empty(len(points))
+        by_carried = np.empty(points.shape)
+        by_capacity = np.empty((len(points), len(self._capacities)))
+        paid = np.empty((len(points), len(self._rows)))
+        for at, point in enumerate(points):
+            costs_eur[at] = self.minimum(point)
             column_duals, row_duals = self.stage.solver.duals()
-            by_carried, by_capacity = self.stage.slopes(column_duals)
-            by_capacity = by_capacity + row_duals[self._rows] @ self._by_capacity
-            constant = cost_eur - by_carried @ point - by_capacity @ self._capacities
-            name = (np.append(by_carried, by_capacity).round(7) + 0.0).tobytes()
-            planes[name] = constant, by_carried, by_capacity
-        return Cuts(*map(np.array, zip(*planes.values(), strict=True)))
+            by_carried[at], by_capacity[at] = self.stage.slopes(column_duals)
+            paid[at] = row_duals[self._rows]
+        by_capacity += paid @ self._by_capacity
+        constants = costs_eur - (by_carried * points).sum(axis=1) - by_capacity @ self._capacities
+        names = np.hstack([by_carried, by_capacity]).round(7) + 0.0
+        kept = list({name.tobytes(): at for at, name in enumerate(names)}.values())
+        return Cuts(constants[kept], by_carried[kept], by_capacity[kept])
 
     def hull_at(self, points: Floats, following: Sequence[Hull], system: System) -> Hull:
         """Upper bounds at the points. After this the stage yields no more cuts."""
@@ -83,29 +95,40 @@ class CutStage:
         Capacity online that the mix has and the leaf lacks is paid as a start; more does no harm.
         The cuts stay, since they lie below and the basis stays warm.
         """
-        stage, solver = self.stage, self.stage.solver
-        hulls = [following[state] for state in stage.subtree.next_state[self._leaves]]
-        size, stores = len(system.carried), system.stores
-        widths = [len(hull.points) + size - stores for hull in hulls]
-        added = solver.add_columns(np.zeros(sum(widths)), 0, math.inf)
-        # The rows of a leaf: the weights sum to 1, then the cost, then each thing carried.
-        lower = np.concatenate([[1, -math.inf], np.zeros(stores), [-math.inf] * (size - stores)])
-        upper = np.append(1, np.zeros(size + 1))
-        blocks = []
-        for leaf, own in enumerate(np.split(added, np.cumsum(widths)[:-1])):
-            hull = hulls[leaf]
-            count = len(hull.points)
-            block = np.zeros((size + 2, len(own) + size + 1))
-            block[0, :count] = 1
-            block[1, :count] = hull.costs_eur - self._offsets_eur[leaf]
-            block[2:, :count] = hull.points.T
-            block[1, count : len(own)] = system.start_eur_mw
-            block[2 + stores :, count : len(own)] = -np.eye(size - stores)
-            block[1:, len(own) :] = -np.eye(size + 1)
-            names = np.concatenate([own, [self._to_go[leaf]], stage.outgoing[self._leaves[leaf]]])
-            row, column = np.nonzero(block)
-            blocks.append((row + leaf * (size + 2), names[column], block[row, column]))
-        rows, columns, values = map(np.concatenate, zip(*blocks, strict=True))
-        starts = np.searchsorted(rows, np.arange(len(hulls) * (size + 2)))
-        matrix = Matrix(starts, columns, values)
-        solver.add_rows(matrix, np.tile(lower, len(hulls)), np.tile(upper, len(hulls)))
+        solver, size, stores = self.stage.solver, len(system.carried), system.stores
+        blocks = {
+            state: _mixing_rows(following[state], self._offsets_eur[state], system)
+            for state in set(self._states)
+        }
+        widths = [len(following[state].points) + size - stores for state in self._states]
+        first = int(solver.add_columns(np.zeros(sum(widths)), 0, math.inf)[0])
+        linked = np.column_stack([self._to_go, self._outgoing])
+        starts, columns, values, entries = [], [], [], 0
+        for leaf, (state, width) in enumerate(zip(self._states, widths, strict=True)):
+            block, names = blocks[state], np.concatenate([first + np.arange(width), linked[leaf]])
+            starts.append(entries + block.starts)
+            columns.append(names[block.columns])
+            values.append(block.values)
+            first, entries = first + width, entries + len(block.values)
+        lower = [1, -math.inf, *[0] * stores, *[-math.inf] * (size - stores)] * len(widths)
+        upper = [1.0, *[0.0] * (size + 1)] * len(widths)
+        matrix = Matrix(np.concatenate(starts), np.concatenate(columns), np.concatenate(values))
+        solver.add_rows(matrix, lower, upper)
+
+
+def _mixing_rows(hull: Hull, offset_eur: float, system: System) -> Matrix:
+    """The rows of a leaf: the weights sum to 1, then the cost, then each thing carried.
+
+    Its columns are the weights, the starts, the cost to go and what the leaf carries out.
+    """
+    count, size, stores = len(hull.points), len(system.carried), system.stores
+    own = count + size - stores
+    block = np.zeros((size + 2, own + size + 1))
+    block[0, :count] = 1
+    block[1, :count] = hull.costs_eur - offset_eur
+    block[2:, :count] = hull.points.T
+    block[1, count:own] = system.start_eur_mw
+    np.fill_diagonal(block[2 + stores :, count:own], -1)
+    np.fill_diagonal(block[1:, own:], -1)
+    rows, columns = np.nonzero(block)
+    return Matrix(np.searchsorted(rows, np.arange(size + 2)), columns, block[rows, columns])

@@ -8,6 +8,7 @@ import numpy as np
 from ems.series import Series
 from ems.series.model import Floats
 from ems.studies.ceilings import Ceiling
+from ems.studies.parallel import Workers
 from ems.studies.progress import Progress, portion, silent
 from ems.studies.published.stochastic.horizon import (
     Option,
@@ -18,7 +19,7 @@ from ems.studies.published.stochastic.horizon import (
     years_of,
 )
 from ems.studies.published.stochastic.paths import record_of
-from ems.studies.published.stochastic.policy import evaluate_policy
+from ems.studies.published.stochastic.policy import costs_on_paths_eur
 from ems.studies.published.stochastic.saving import (
     Outcomes,
     Saving,
@@ -113,13 +114,17 @@ def plan_expansion(
     sweeps = close_gap(searches, study.method, portion(progress, 0, 0.8))
     baseline, whole = searches[-2:]
 
-    tried: list[Floats] = []
-    for month, solved, without in zip(months, whole.solved, baseline.solved, strict=True):
-        progress(0.8 + 0.2 * len(tried) / len(months))
-        built = not np.array_equal(solved.capacities, without.capacities)
-        savings = evaluate_policy(solved if built else without, without, month.paths)
-        tried.append(month.weight * np.array(savings))
-    by_day_eur = np.concatenate(tried, axis=2)
+    def saved_eur(place: int) -> Floats:
+        month, solved, without = months[place], whole.solved[place], baseline.solved[place]
+        with_eur = without_eur = costs_on_paths_eur(without, month.paths, workers.check)
+        if not np.array_equal(solved.capacities, without.capacities):
+            with_eur = costs_on_paths_eur(solved, month.paths, workers.check)
+        return month.weight * (without_eur - with_eur)
+
+    workers = Workers(None, progress)
+    workers.begin(0.8, 1.0)
+    workers.stage(part_of_rest=1.0)
+    by_day_eur = np.concatenate(workers.map(saved_eur, range(len(months)), fork=True), axis=2)
     by_day_eur -= (whole.investment_eur - baseline.investment_eur) / by_day_eur.shape[2]
     policy, foresight = map(Outcomes, by_day_eur)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ems.base.errors import InputError
-from ems.series.model import Floats, Ints
+from ems.series.model import Flags, Floats, Ints
 
 _ALWAYS = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-9}
 # For a day's programme, presolve, scaling and steepest-edge weights cost more than they save.
@@ -31,7 +31,7 @@ def dense_rows(columns: Ints, values: Floats) -> Matrix:
     return Matrix(np.arange(len(values)) * values.shape[1], columns.ravel(), values.ravel())
 
 
-class Solver:
+class Highs:
     """One programme at a time. After a change it starts from the last basis."""
 
     def __init__(self, presolve: bool = False) -> None:
@@ -60,6 +60,13 @@ class Solver:
 
     def price(self, columns: Ints, costs: Floats) -> None:
         _check(self.highs.changeColsCost(len(columns), columns, costs))
+
+    def basis(self) -> Flags:
+        """HiGHS takes as long to be told a basis as to find one, so none is kept."""
+        return np.zeros(0, dtype=bool)
+
+    def start_from(self, basis: Flags) -> None:
+        pass
 
     def make_integer(self, columns: Ints) -> None:
         self.highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))

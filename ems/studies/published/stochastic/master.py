@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ems.series.model import Flags, Floats
-from ems.studies.published.stochastic.highs import Solver, dense_rows
+from ems.studies.published.stochastic.highs import Highs, dense_rows
 from ems.studies.published.stochastic.horizon import Option
 
 _LEVEL = 0.25  # of the way from the lower bound to the best plan's cost
@@ -23,7 +23,7 @@ class Master:
         self._most = np.array([float(option.most_steps) for option in options])
         self._integer = np.flatnonzero([option.integer for option in options])
         self._planes: list[tuple[int, float, Floats]] = []
-        self._solver = Solver(presolve=True)
+        self._solver = Highs(presolve=True)
 
     def add_plane(self, part: int, period: int, constant_eur: float, slopes_eur: Floats) -> None:
         built_by_then = np.arange(len(self._step_eur))[:, None] <= period

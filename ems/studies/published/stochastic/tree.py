@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ems.base.compiler import compiled
 from ems.series.model import Floats, Ints
 from ems.studies.published.stochastic.paths import Paths
 
@@ -109,18 +110,43 @@ def _grow(paths: Paths, scaled: Floats, group: Ints, hour: int) -> tuple[Subtree
 
 def _cluster(points: Floats, weights: Floats, count: int) -> Ints:
     """Labels from 0 by k-means, begun from equal slices along the main axis. None is empty."""
-    centred = points - weights @ points / weights.sum()
+    centred = np.ascontiguousarray(points - weights @ points / weights.sum())
     if np.abs(centred).max() < 1e-9:
         return np.zeros(len(points), dtype=np.int64)
     axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
     order = np.argsort(centred @ axis * np.sign(axis[np.abs(axis).argmax()]), kind="stable")
     labels = np.empty(len(points), dtype=np.int64)
     labels[order] = count * (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    _settle(centred, weights, labels, np.empty((count, points.shape[1])), np.empty(count))
+    renumbered: Ints = np.cumsum(np.bincount(labels) > 0) - 1
+    return renumbered[labels]
+
+
+def _lloyd(points: Floats, weights: Floats, labels: Ints, centres: Floats, masses: Floats) -> None:
+    """Move each point to the nearest centre until none moves, or eight times."""
     for _ in range(8):
-        member = (labels == np.unique(labels)[:, None]) * weights
-        centres = member @ centred / member.sum(axis=1, keepdims=True)
-        nearest = ((centres**2).sum(axis=1) - 2 * centred @ centres.T).argmin(axis=1)
-        if (nearest == labels).all():
-            break
-        labels = nearest
-    return np.unique(labels, return_inverse=True)[1]
+        for label in range(len(masses)):
+            masses[label] = 0.0
+            for axis in range(points.shape[1]):
+                centres[label, axis] = 0.0
+        for at in range(len(points)):
+            masses[labels[at]] += weights[at]
+            for axis in range(points.shape[1]):
+                centres[labels[at], axis] += weights[at] * points[at, axis]
+        moved = False
+        for at in range(len(points)):
+            nearest, least = 0, np.inf
+            for label in range(len(masses)):
+                if masses[label] > 0:
+                    distance, share = 0.0, 1 / masses[label]
+                    for axis in range(points.shape[1]):
+                        distance += (points[at, axis] - share * centres[label, axis]) ** 2
+                    if distance < least:
+                        nearest, least = label, distance
+            moved |= labels[at] != nearest
+            labels[at] = nearest
+        if not moved:
+            return
+
+
+_settle = compiled(_lloyd, _nrt=False)

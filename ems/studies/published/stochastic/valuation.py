@@ -1,17 +1,20 @@
 """What the stores save when wind and prices are uncertain."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from operator import call
 from typing import Any
 
 from ems.base.errors import InputError
 from ems.series import Series
-from ems.series.model import iso
-from ems.studies.progress import Progress, silent
+from ems.series.model import Floats, iso
+from ems.studies.parallel import Workers, report
+from ems.studies.progress import Progress, portion, silent
 from ems.studies.published.stochastic.benders import Decomposition
 from ems.studies.published.stochastic.paths import PathModel, Paths, Record, record_of
-from ems.studies.published.stochastic.policy import evaluate_policy
+from ems.studies.published.stochastic.policy import costs_on_paths_eur
 from ems.studies.published.stochastic.saving import (
     Bounds,
     Outcomes,
@@ -71,34 +74,45 @@ def value_storage(
     system, model = System(study.market, study.stores, study.units), PathModel(record)
     problem = make_problem(system, model, days, method)
 
-    def sized(factor: float) -> Decomposition:
+    def capacities(factor: float) -> Floats:
         stores = {key: factor * size for key, size in installed(study.stores, {}).items()}
-        return Decomposition(problem, system.vector(stores | installed({}, study.units)))
+        return system.vector(stores | installed({}, study.units))
 
-    baseline, solved, steps = sized(0), sized(1), 4 + len(sizes)
-    progress(1 / steps)
-    sweeps = close_gap(solved, baseline, method)
-    savings = {1.0: sweeps[-1]}
-    for factor in sorted(set(sizes) - {1}):
-        progress((1 + len(savings)) / steps)
-        savings[factor] = close_gap(sized(factor), baseline, method)[-1]
-    progress(1 - 2 / steps)
-    paths = evaluation_paths(model, days, method)
-    policy, foresight = map(Outcomes, evaluate_policy(solved, baseline, paths))
+    def resized(factor: float) -> Saving:
+        # Each size has its own copies, so the result does not depend on the number of cores.
+        with_stores, without = solved.at(capacities(factor)), baseline.at(baseline.capacities)
+        return close_gap(with_stores, without, method, report)[-1]
+
+    baseline, solved = (Decomposition(problem, capacities(factor)) for factor in (0, 1))
+    factors = sorted(set(sizes) - {1}, reverse=True)  # the largest takes longest
+    solved_at = 1.5 / (3 + len(factors))
+    sweeps = close_gap(solved, baseline, method, portion(progress, 0, solved_at))
+    paths, workers = evaluation_paths(model, days, method), Workers(None, progress)
+    works: list[Callable[[], Any]] = [partial(resized, factor) for factor in factors]
+    works += [partial(costs_on_paths_eur, each, paths, report) for each in (solved, baseline)]
+    workers.begin(solved_at, 1.0)
+    workers.stage(part_of_rest=1.0)
+    *others, with_eur, without_eur = workers.map(call, works, fork=True)
+    savings = {1.0: sweeps[-1]} | dict(zip(factors, others, strict=True))
+    policy, foresight = map(Outcomes, without_eur - with_eur)
     notes += max(savings.values(), key=lambda each: each.gap_pct).unfinished(method)
     by_size = dict(sorted(savings.items()))
     nodes = problem.tree.nodes
     return Valuation(study, record, sweeps, policy, foresight, notes, days, nodes, by_size, paths)
 
 
-def close_gap(solved: Decomposition, baseline: Decomposition, method: Method) -> list[Saving]:
+def close_gap(
+    solved: Decomposition, baseline: Decomposition, method: Method, progress: Progress = silent
+) -> list[Saving]:
     """Sweep until the bounds on the saving meet. Returns them after each sweep."""
     sweeps: list[Saving] = []
     while len(sweeps) < method.max_sweeps:
+        # How many are needed is unknown, so each takes half of the progress that is left.
+        advance = portion(progress, 1 - 0.5 ** len(sweeps), 1 - 0.5 ** (len(sweeps) + 1))
         widest_eur = max(each.gap_eur for each in (solved, baseline))
-        for each in (solved, baseline):
+        for each, first, last in ((solved, 0, 0.8), (baseline, 0.8, 1)):
             if each.gap_eur >= widest_eur / 2:
-                each.tighten()
+                each.tighten(portion(advance, first, last))
         cost, without = (Bounds(each.lower_eur, each.upper_eur) for each in (solved, baseline))
         sweeps.append(Saving(cost, without))
         if sweeps[-1].gap_pct <= method.gap_pct:

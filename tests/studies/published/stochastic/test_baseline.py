@@ -41,6 +41,7 @@ def short_of_power(**offered):
     )
 
 
+@pytest.mark.slow
 def test_storage_is_not_credited_with_what_turbines_save():
     units = {"turbine": TURBINE}
     both = plan_expansion(short_of_power(new_units=units, new_stores={"a": {}}), history())

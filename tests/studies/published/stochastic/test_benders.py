@@ -3,8 +3,9 @@ import pytest
 
 from benchmarks.extensive_form import extensive_form_eur, unfold
 from ems.studies.published.stochastic.benders import Decomposition
+from ems.studies.published.stochastic.foresight import foresight_eur, in_windows
 from ems.studies.published.stochastic.paths import Paths
-from ems.studies.published.stochastic.policy import foresight_eur, policy_eur
+from ems.studies.published.stochastic.policy import policy_eur
 from ems.studies.published.stochastic.study_file import Store, Study
 from ems.studies.published.stochastic.system import installed
 from tests.studies.published.stochastic.cases import STUDIES, Literal, history, model_of, problem_of
@@ -18,7 +19,7 @@ def solve(problem, capacities, truth=None):
         solved.tighten()
         if truth is not None:
             assert solved.lower_eur - 1e-6 <= truth <= solved.upper_eur + 1e-6
-        if solved.gap_eur <= 1e-7 * abs(solved.lower_eur):
+        if solved.gap_eur <= 1e-10 * abs(solved.lower_eur):
             return solved
     raise AssertionError(f"still {solved.gap_eur} EUR apart")
 
@@ -106,3 +107,29 @@ def test_the_policy_cannot_see_ahead_nor_beat_foresight():
     assert policy_eur(solved, spiked)[:, :2] == pytest.approx(costs[:, :2])
     assert (foresight_eur(problem, capacities, spiked)[:, 1] > ceiling[:, 1] + 1).all()
     assert (costs.sum(axis=1) >= ceiling.sum(axis=1) - 1e-6).all()
+
+
+def test_other_capacities_begin_with_the_cuts_and_leave_the_first_alone(utility):
+    problem, capacities, solved = utility
+    before = solved.lower_eur, solved.first_cut.constants_eur[0]
+    larger, truth = solved.at(1.5 * capacities), extensive_form_eur(problem, 1.5 * capacities)
+    larger.tighten()
+    assert larger.lower_eur - 1e-6 <= truth <= larger.upper_eur + 1e-6
+    assert larger.gap_eur < 1e-3 * truth
+    assert (solved.lower_eur, solved.first_cut.constants_eur[0]) == before
+
+
+@pytest.mark.parametrize("weeks", [False, True])
+def test_foresight_in_windows_finds_the_optimum_of_the_whole_path(weeks):
+    study = Study(stores={"s": Store(power_kw=1000, capacity_kwh=200_000)})
+    problem, capacities = problem_of(study if weeks else STUDIES["utility"], days=20, paths=4)
+    paths = model_of(history()).draw(range(3, 23), 2, np.random.default_rng(9))
+    if weeks:  # the last days pay for all that the first can store
+        paths = Paths(paths.wind_mw, paths.price_eur_mwh + 300 * (np.arange(480) >= 300))
+    whole_eur = in_windows(problem, capacities, paths, 20, 0)[0].sum(axis=1)
+    daily_eur, least_eur = in_windows(problem, capacities, paths, 7, 3)
+    above_eur, below_eur = daily_eur.sum(axis=1) - whole_eur, whole_eur - least_eur
+    assert min(*above_eur, *below_eur) > -1e-6
+    assert above_eur.min() > 1000 if weeks else (above_eur + below_eur).max() < 1
+    found_eur = foresight_eur(problem, capacities, paths).sum(axis=1)
+    assert found_eur == pytest.approx(whole_eur, rel=1e-6)

@@ -72,6 +72,7 @@ def test_in_an_expansion():
     assert silent_keys(planned, data, ["units.b", "new_stores.c", "new_units.d", "expansion"]) == []
 
 
+@pytest.mark.slow
 def test_growth_of_what_is_not_there_and_a_closing_within_a_period():
     growth = {f"{name}_growth_pct": 1 for name in ("load", "wind", "fuel")}
     horizon = {"periods": 2, "typical_days": 1} | growth

@@ -35,6 +35,7 @@ def test_paths_resemble_germany_in_2024():
     assert features(*drawn) == pytest.approx(expected, rel=0.06)
 
 
+@pytest.mark.slow
 def test_the_tree_branches_three_times_a_day_recombines_and_keeps_the_mean():
     days = list(model_of(history()).days(range(2, 9), 1000, np.random.default_rng(0)))
     tree = build_tree(days, 2, 3, (1.0, 30.0))
@@ -51,6 +52,7 @@ def test_the_tree_branches_three_times_a_day_recombines_and_keeps_the_mean():
         chances = following
 
 
+@pytest.mark.slow
 def test_a_history_without_surprises_makes_a_chain():
     series = Series(MONDAY_S, 3600, {"price_eur_mwh": np.tile(np.arange(24.0), 14)})
     tree = build_tree(model_of(series).days(range(14), 50, np.random.default_rng(0)), 0, 3, (1, 1))
