@@ -27,6 +27,7 @@ from strategies.band import Strategy
 from strategies.memory import by_name, from_numbers
 from strategies.registry import STRATEGIES
 
+STEPS_AT_ONCE = 2_000_000  # between two looks at the progress bar and at Ctrl-C
 WORTH_COMPILING_STEPS = 20_000
 """A new set of strategies takes as long to compile as this many steps take to interpret."""
 # So many steps repay code that is compiled for one site's order and switches.
@@ -84,14 +85,17 @@ class Replay:
     def advance(self, last: int | None = None) -> "Replay":
         """Run up to the row `last`, or to the end."""
         last = self._rows if last is None else min(last, self._rows)
-        while self.row < last:  # the warranty counts each of its years apart
-            if self.row == self._new_year_row:
-                terms = self.warranty
-                turn_s = terms.start_s(terms.year_at(self.throughput.elapsed_s) + 1)
-                turn = math.ceil(turn_s / self.history.series.step_s)
-                self._new_year_row = max(turn, self.row + 1)
-            self._run_to(min(last, self._new_year_row))
+        while self.row < last:
+            self._run_to(self.next_stop(last))
         return self
+
+    def next_stop(self, last: int) -> int:
+        """On the way to the row `last`. The warranty counts each of its years apart."""
+        if self.row == self._new_year_row:
+            terms = self.warranty
+            turn_s = terms.start_s(terms.year_at(self.throughput.elapsed_s) + 1)
+            self._new_year_row = max(math.ceil(turn_s / self.history.series.step_s), self.row + 1)
+        return min(last, self._new_year_row)
 
     @property
     def throughput(self) -> Throughput:

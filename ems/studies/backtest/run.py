@@ -8,11 +8,9 @@ from ems.studies.backtest.history import lay_out, longest_step_s
 from ems.studies.backtest.kernel import WEAR_SHARE
 from ems.studies.backtest.outcome import Outcome, outcome_of
 from ems.studies.backtest.ramp import step_for_ramp_s
-from ems.studies.backtest.replay import WORTH_COMPILING_STEPS, Replay
+from ems.studies.backtest.replay import STEPS_AT_ONCE, WORTH_COMPILING_STEPS, Replay
 from ems.studies.backtest.result import Backtest
 from ems.studies.progress import Progress, portion, silent
-
-_STEPS_AT_ONCE = 2_000_000  # between two looks at the progress bar and at Ctrl-C
 
 
 def backtest(
@@ -59,7 +57,7 @@ def each_alone(
         advance = portion(progress, place / len(names), (place + 1) / len(names))
         compile = history.steps > WORTH_COMPILING_STEPS or "plan" in single.control.priority
         replay = Replay(single, history, compile=compile)
-        at_once = _STEPS_AT_ONCE if compile else history.steps // 20
+        at_once = STEPS_AT_ONCE if compile else history.steps // 20
         outcomes[name] = outcome_of(run_to_end(replay, advance, steps_at_once=at_once))
     return outcomes
 
@@ -81,7 +79,7 @@ def run_to_end(
     progress: Progress = silent,
     *,
     foresight: bool = False,
-    steps_at_once: int = _STEPS_AT_ONCE,
+    steps_at_once: int = STEPS_AT_ONCE,
 ) -> Replay:
     """With `foresight`, a plan in the stack sees the true future."""
     if replay.with_battery and replay.site.markets:

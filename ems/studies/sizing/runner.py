@@ -1,12 +1,14 @@
 """Runs the site's stack with a battery of any size, and scales the result to a year."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ems.accounting.books import CHARGED_KWH
 from ems.accounting.tariff import rates_at, terms_of
 from ems.ageing.health import YEAR_S
 from ems.ageing.projection import Stress
@@ -15,6 +17,8 @@ from ems.site import Site, vary_site
 from ems.site.battery_model import hardware_of
 from ems.studies.backtest.baseline import baseline
 from ems.studies.backtest.history import lay_out
+from ems.studies.backtest.kernel import STORED_KWH
+from ems.studies.backtest.lanes import LANES, run_in_lanes
 from ems.studies.backtest.outcome import Outcome, outcome_of
 from ems.studies.backtest.replay import Replay
 from ems.studies.backtest.result import Backtest
@@ -30,6 +34,8 @@ _WITH_POWER = {
 }
 _WITH_CAPACITY = {"capacity_kwh", "reserve_kwh", "throughput_mwh"}
 _MOST_OUTSIDE = 0.01  # of the time, outside the corridor
+_WORTH_LANES_STEPS = 3e7  # in all; fewer are run before their code for lanes is compiled
+_TASK_STEPS = 2_000_000  # enough to repay the way to another process
 
 
 class Size(NamedTuple):
@@ -86,6 +92,17 @@ def site_with(site: Site, size: Size) -> Site:
     strategies = site.strategies.model_copy(update=tables)
     own = {"battery": scaled(battery), "warranty": scaled(site.warranty)}
     return site.model_copy(update=own | {"strategies": strategies})
+
+
+def _lived_on_its_first_charge(replay: Replay) -> bool:
+    """No later year would have that charge."""
+    spent_kwh = replay.stored_start_kwh - replay.state.now[STORED_KWH]
+    return not replay.site.tariff.grid_charging and spent_kwh > replay.state.books[CHARGED_KWH]
+
+
+def _empty(site: Site) -> Site:
+    battery = site.battery.model_copy(update={"soc_start_pct": site.battery.soc_min_pct})
+    return site.model_copy(update={"battery": battery})
 
 
 class Runner:
@@ -148,14 +165,32 @@ class Runner:
         return [(part, size.in_part(place)) for place, part in enumerate(self.parts)]
 
     def run_all(self, sizes: Sequence[Size]) -> list[Yearly]:
-        if not self.planned:
+        if self.planned:
+            new = [size for size in sizes if size not in self._known]
+            self._known |= zip(new, self.workers.map(self.run, new, fork=True), strict=True)
+            return [self._known[size] for size in sizes]
+        many = len(sizes) > 2 * LANES and len(sizes) * self.history.steps > _WORTH_LANES_STEPS
+        if not (many and self._compile) or self.site.markets:
             return self.workers.map(self.run, sizes)
-        new = [size for size in sizes if size not in self._known]
-        self._known |= zip(new, self.workers.map(self.run, new, fork=True), strict=True)
-        return [self._known[size] for size in sizes]
+        # The first lanes compile here, so that the other processes inherit their code.
+        first = self.run_together(sizes[:LANES])
+        count = LANES * max(_TASK_STEPS // (LANES * self.history.steps), 1)
+        tasks = [sizes[start : start + count] for start in range(LANES, len(sizes), count)]
+        return [*first, *chain(*self.workers.map(self.run_together, tasks, fork=True))]
 
     def run(self, size: Size) -> Yearly:
-        runs = [(runner, runner.outcome(each)) for runner, each in self.trials(size)]
+        return self._yearly([(runner, runner.outcome(each)) for runner, each in self.trials(size)])
+
+    def run_together(self, sizes: Sequence[Size]) -> list[Yearly]:
+        """As `run` would, but in vector lanes. All sizes must be valued on the same parts."""
+        runs = []
+        for trials in zip(*map(self.trials, sizes), strict=True):
+            runner = trials[0][0]
+            replays = runner._replayed([size for _, size in trials], runner._run_in_lanes)
+            runs.append([(runner, outcome_of(each)) for each in replays])
+        return [self._yearly(each) for each in zip(*runs, strict=True)]
+
+    def _yearly(self, runs: Sequence[tuple["Runner", Outcome]]) -> Yearly:
         gain_eur = sum(
             run.cash_eur - runner.baseline.cash_eur + runner.kept_eur(run) for runner, run in runs
         )
@@ -183,26 +218,27 @@ class Runner:
         return (run.stored_end_kwh - run.stored_start_kwh) * self._refill_eur_kwh
 
     def outcome(self, size: Size) -> Outcome:
-        return outcome_of(self._replayed(size))
+        return outcome_of(*self._replayed([size], self._run_singly))
 
     def backtest(self, size: Size) -> Backtest:
-        replay = self._replayed(size)
+        (replay,) = self._replayed([size], self._run_singly)
         return Backtest(outcome_of(replay), self.baseline, None, {}, replay)
 
-    def _replayed(self, size: Size) -> Replay:
-        site = site_with(self.site, size)
-        replay = self._run_through(site)
-        if not site.tariff.grid_charging:
-            run = outcome_of(replay)
-            # It has lived on its starting charge, which no later year would have.
-            if run.stored_start_kwh - run.stored_end_kwh > run.charged_kwh:
-                empty = site.battery.model_copy(update={"soc_start_pct": site.battery.soc_min_pct})
-                return self._run_through(site.model_copy(update={"battery": empty}))
-        return replay
+    def _replayed(
+        self, sizes: Sequence[Size], run: Callable[[list[Site]], list[Replay]]
+    ) -> list[Replay]:
+        replays = run([site_with(self.site, size) for size in sizes])
+        again = [place for place, each in enumerate(replays) if _lived_on_its_first_charge(each)]
+        for place, replay in zip(again, run([_empty(replays[x].site) for x in again]), strict=True):
+            replays[place] = replay
+        return replays
 
-    def _run_through(self, site: Site) -> Replay:
-        replay = Replay(site, self.history, compile=self._compile)
-        return run_to_end(replay, self.workers.check)
+    def _run_singly(self, sites: list[Site]) -> list[Replay]:
+        replays = (Replay(site, self.history, compile=self._compile) for site in sites)
+        return [run_to_end(replay, self.workers.check) for replay in replays]
+
+    def _run_in_lanes(self, sites: list[Site]) -> list[Replay]:
+        return run_in_lanes(sites, self.history, self.workers.check)
 
     def _refill_price_eur_kwh(self) -> float:
         """The mean price of the energy that the battery charges with: own, or else bought."""
