@@ -93,10 +93,16 @@ class Arguments:
         if array.dtype != np.float64 or not array.flags.c_contiguous:
             raise TypeError("compiled code takes only contiguous arrays of float64")
         if own := any(each is not array for each in arrays):
-            array = np.empty((*array.shape, len(arrays)))
+            array = aligned((*array.shape, len(arrays)))
             self._copies.append((array, arrays))
         self.arrays.append(array)
         return len(self.arrays) - 1, own
+
+
+def aligned(shape: tuple[int, ...]) -> Any:
+    """An array that begins on a cache line. A vector that lies across two is slow to store."""
+    spare = np.empty(math.prod(shape) + 7)
+    return spare[-spare.ctypes.data // 8 % 8 :][: math.prod(shape)].reshape(shape)
 
 
 def declared(code: Code, shape: Shape) -> Any:

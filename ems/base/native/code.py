@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
 
+_REGISTER = 4  # lanes
+
 
 class Unsupported(Exception):
     """The source uses a part of Python that is not compiled."""
@@ -84,7 +86,9 @@ class Code:
 
     def call(self, function: str, type: str, *arguments: str) -> str:
         """Of a function that takes and returns one type."""
-        self.declarations.add(f"declare {type} @{function}({', '.join([type] * len(arguments))})")
+        # The C library is marked as seldom called, since each call empties the registers.
+        marks = "" if function.startswith("llvm.") else "cold nounwind willreturn memory(none)"
+        self.declarations.add(f"declare {type} @{function}({', '.join([type] * len(arguments))}) {marks}")
         return self.let(f"call {type} @{function}({', '.join(f'{type} {x}' for x in arguments)})")
 
     def cast(self, value: Any, kind: Kind) -> str:
@@ -116,8 +120,18 @@ class Code:
     def any_lane(self, flag: Value) -> str:
         if not flag.kind.varies:
             return flag.name
-        packed = self.let(f"bitcast {self.bits(flag)} to i{self.lanes}")
-        return self.let(f"icmp ne i{self.lanes} {packed}, 0")
+        name, count = flag.name, self.lanes
+        while count > _REGISTER:  # left to itself, LLVM would pack them with slow shuffles
+            whole, count = f"<{count} x i64> {name}", count // 2
+            places = [", ".join(f"i32 {at + x}" for x in range(count)) for at in (0, count)]
+            low, high = (
+                self.let(f"shufflevector {whole}, {whole}, <{count} x i32> <{each}>")
+                for each in places
+            )
+            name = self.let(f"or <{count} x i64> {low}, {high}")
+        signs = self.let(f"icmp slt <{count} x i64> {name}, zeroinitializer")
+        packed = self.let(f"bitcast <{count} x i1> {signs} to i{count}")
+        return self.let(f"icmp ne i{count} {packed}, 0")
 
     def new_piece(self) -> Piece:
         label = self.fresh()

@@ -57,9 +57,6 @@ def branch(code: Code, flag: Any, then: Callable[[], Any], otherwise: Callable[[
         a = then()
     with code.within(no):
         b = otherwise()
-    if _is_slight(yes) and _is_slight(no):
-        code.piece.lines += yes.lines + no.lines
-        return paired(a, b, lambda x, y: _either(code, flag, x, y))
     result = paired(a, b, lambda x, y: _phi(code, after, (yes, x), (no, y)))
     code.do(f"br i1 {flag.name}, label %{yes.first}, label %{no.first}")
     for piece in (yes, no):

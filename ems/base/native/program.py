@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from ems.base.native import machine
-from ems.base.native.arguments import Arguments, Shape, declared
+from ems.base.native.arguments import Arguments, Shape, aligned, declared
 from ems.base.native.code import NUMBER, Code, Value
 from ems.base.native.statements import write_call
 
@@ -30,7 +30,8 @@ class Program:
         self, function: Callable[..., None], calls: Sequence[tuple[Any, ...]], tuned: bool = False
     ) -> None:
         self._arguments = arguments = Arguments(calls, tuned)
-        self._numbers = np.array(arguments.numbers, np.float64)
+        self._numbers = aligned((len(arguments.numbers),))
+        self._numbers[:] = arguments.numbers
         self._pointers = np.array([each.ctypes.data for each in arguments.arrays], np.uintp)
         self._addresses = self._numbers.ctypes.data, self._pointers.ctypes.data
         key = function, arguments.shape, len(arguments.arrays), len(calls)
@@ -58,8 +59,8 @@ def _text(function: Callable[..., None], shape: Shape, arrays: int, lanes: int) 
         for place in range(arrays)
     )
     lines = [
-        *(f"{each} nounwind willreturn memory(none)" for each in sorted(code.declarations)),
-        f"define internal void @body({parameters}) noinline nounwind {{\nentry:",
+        *sorted(code.declarations),
+        f"define internal void @body({parameters}) noinline nounwind alignstack(64) {{\nentry:",
         *code.piece.lines,
         "ret void\n}",
         "define void @run(ptr %numbers, ptr %arrays, double %first, double %last) nounwind {",
