@@ -94,7 +94,10 @@ def book(
     before_kwh: float,
     after_kwh: float,
 ) -> None:
-    """Book one step, in which the store went from `before_kwh` to `after_kwh`."""
+    """Book one step, in which the store went from `before_kwh` to `after_kwh`.
+
+    `uses` may be empty, if nobody asks which use earned what.
+    """
     hours, available_kw, generation_kw, load_kw, battery_kw, limit_kw, grid_kvar = flows
     grid_kw = load_kw - generation_kw - battery_kw
     allowed_kw = park_output_kw(available_kw, load_kw, battery_kw, limit_kw)
@@ -127,8 +130,9 @@ def book(
         if battery_kw < 0:
             books[CHARGING_EUR] -= gain_eur_h * hours
         paid_eur_kwh = rates.import_eur_kwh if grid_kw > 0 else rates.export_eur_kwh
-        _credit_gain(uses, flows, decision, trail, gain_eur_h, paid_eur_kwh)
-    if abs(decision.reactive_kvar) > 0:
+        if len(uses):
+            _credit_gain(uses, flows, decision, trail, gain_eur_h, paid_eur_kwh)
+    if len(uses) and abs(decision.reactive_kvar) > 0:
         idle_kw = load_kw - available_kw
         saved_eur_h = _reactive_eur_h(rates, idle_kw, grid_kvar + decision.reactive_kvar)
         saved_eur_h -= _reactive_eur_h(rates, idle_kw, grid_kvar)

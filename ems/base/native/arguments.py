@@ -49,7 +49,7 @@ class Arguments:
         if isinstance(first, float | int | np.number | np.bool):
             return self._number(values)
         if isinstance(first, np.ndarray):
-            return _array, *self._place(values), self._number_at(len(first)), first.shape[1:]
+            return _array, *self._place(values), self._number([len(first)]), first.shape[1:]
         if isinstance(first, np.void):
             floats = [np.frombuffer(each.base) for each in values]
             return _record, *self._place(floats), first.dtype
@@ -117,7 +117,7 @@ def _among_numbers(code: Code, place: int, own: bool) -> Place:
     return Place(code.let(f"getelementptr double, ptr %numbers, i64 {place}"), own)
 
 
-def _number(code: Code, place: int, own: bool = False, flag: bool = False) -> Any:
+def _number(code: Code, place: int, own: bool, flag: bool) -> Any:
     value = _among_numbers(code, place, own).load(code)
     return truth(code, value) if flag else value
 
@@ -126,8 +126,8 @@ def _row(code: Code, place: int, own: bool, length: int) -> Array:
     return Array(_among_numbers(code, place, own), length)
 
 
-def _array(code: Code, place: int, own: bool, length_at: int, inner: tuple[int, ...]) -> Array:
-    return Array(Place(f"%array{place}", own), _number(code, length_at), inner)
+def _array(code: Code, place: int, own: bool, length: Shape, inner: tuple[int, ...]) -> Array:
+    return Array(Place(f"%array{place}", own), declared(code, length), inner)
 
 
 def _scratch(code: Code, rows: int, columns: int) -> Array:

@@ -22,9 +22,9 @@ from strategies.view import Battery, Sun, View
 
 Array = Any  # of float64; numpy's own types would only be noise in code that compiles
 
-STORED_KWH, CAPACITY_KWH, SETPOINT_KW, GRID_KW, LOSSES_KWH, QUARTER_KWH, QUARTER_S = range(7)
-WEAR_SHARE, SHARE_KW = 7, 8
-NOW_SIZE = 9
+STORED_KWH, CAPACITY_KWH, SETPOINT_KW, GRID_KW, LOSSES_KWH, QUARTER_KWH = range(6)
+WEAR_SHARE, SHARE_KW = 6, 7
+NOW_SIZE = 8
 PEAK_KW, HIGH_LOAD_PEAK_KW, IMPORT_KWH = range(3)
 METER_SIZE = 3
 TRACE = ("battery_kw", "grid_kw", "generation_kw", "soc_pct", "reason")
@@ -70,7 +70,7 @@ class State(NamedTuple):
     counter: Array
     fade: Any  # a Fade, or its record
     books: Array
-    uses: Array
+    uses: Array  # may have no rows
     meter: Array  # a row for each billing period
     trace: Array  # may have no rows
 
@@ -111,6 +111,7 @@ def run_rows(
     setpoint_kw, share_kw, grid_kw = now[SETPOINT_KW], now[SHARE_KW], now[GRID_KW]
     period = season = 0
     span_s = steps_per_row * axis.step_s
+    quarter_s = _quarter_start_s(axis, axis.start_s + first * span_s)
     heat = heat_pace(model.life.nmc, model.life.temperature_c)
     for index in range(first, last):
         row_s = axis.start_s + index * steps_per_row * axis.step_s
@@ -127,7 +128,7 @@ def run_rows(
             decision = decide(stack, view, state.memories, state.trail)
             setpoint_kw, share_kw = decision.setpoint_kw, decision.share_kw
             battery_kw, grid_kw, cells = _carry_out(model, state, row, cells, decision, axis.step_s)
-            _meter_import(now, state.meter, row, time_s, axis.step_s, grid_kw)
+            quarter_s = _meter_import(state, row, quarter_s, time_s, axis.step_s, grid_kw)
             battery_sum += battery_kw
             grid_sum += grid_kw
             if abs(battery_kw) > strongest_kw:
@@ -236,7 +237,7 @@ def _or_zero(value: float) -> float:
 
 
 def _at(column: Array, row: int) -> float:
-    return float(column[min(row, len(column) - 1)])
+    return float(column[row] if len(column) > 1 else column[0])
 
 
 def _loss_kwh(hardware: Hardware, battery_kw: float, before_kwh: float, step_s: float) -> float:
@@ -249,21 +250,30 @@ def _loss_kwh(hardware: Hardware, battery_kw: float, before_kwh: float, step_s: 
     return loss_kwh
 
 
+def _quarter_start_s(axis: Axis, time_s: float) -> float:
+    """Of the one that is open as a step begins. A longer step stands for a quarter hour."""
+    if axis.step_s >= _QUARTER_S:
+        return time_s
+    return (time_s + 1e-3) // _QUARTER_S * _QUARTER_S
+
+
 def _meter_import(
-    now: Array, meter: Array, row: _Row, time_s: float, step_s: float, grid_kw: float
-) -> None:
-    """The demand charge is on the mean import of a quarter hour by the clock."""
+    state: State, row: _Row, quarter_s: float, time_s: float, step_s: float, grid_kw: float
+) -> float:
+    """The demand charge is on the mean import of a quarter hour by the clock.
+
+    Returns the start of the quarter hour that is open afterwards.
+    """
+    now, meter, span_s = state.now, state.meter[row.period], max(step_s, _QUARTER_S)
     now[QUARTER_KWH] += max(grid_kw, 0.0) * (step_s / 3600)
-    if time_s + step_s >= now[QUARTER_S] + _QUARTER_S - 1e-3:
-        span_s, next_kwh = max(step_s, _QUARTER_S), 0.0
-        over_s = time_s + step_s - now[QUARTER_S] - span_s
-        if over_s > 1e-3:  # a step of ten minutes can lie in two quarter hours
-            next_kwh = max(grid_kw, 0.0) * over_s / 3600
-        kwh, period = now[QUARTER_KWH] - next_kwh, row.period
-        meter[period, IMPORT_KWH] += kwh
-        meter[period, PEAK_KW] = max(meter[period, PEAK_KW], kwh * 3600 / span_s)
-        if row.high_load:
-            meter[period, HIGH_LOAD_PEAK_KW] = max(
-                meter[period, HIGH_LOAD_PEAK_KW], kwh * 3600 / span_s
-            )
-        now[QUARTER_KWH], now[QUARTER_S] = next_kwh, now[QUARTER_S] + span_s
+    over_s, next_kwh = time_s + step_s - quarter_s - span_s, 0.0
+    if over_s < -1e-3:
+        return quarter_s
+    if over_s > 1e-3:  # a step of ten minutes can lie in two quarter hours
+        next_kwh = max(grid_kw, 0.0) * over_s / 3600
+    kwh, now[QUARTER_KWH] = now[QUARTER_KWH] - next_kwh, next_kwh
+    meter[IMPORT_KWH] += kwh
+    meter[PEAK_KW] = max(meter[PEAK_KW], kwh * (3600 / span_s))
+    if row.high_load:
+        meter[HIGH_LOAD_PEAK_KW] = max(meter[HIGH_LOAD_PEAK_KW], kwh * (3600 / span_s))
+    return quarter_s + span_s

@@ -4,6 +4,7 @@ The lanes go fastest while they take the same branches, so neighbours should be 
 """
 
 from collections.abc import Sequence
+from math import nan
 
 from ems.base.native.program import Program
 from ems.site import Site
@@ -16,7 +17,10 @@ LANES = 8  # two registers of AVX2, so that one can work while the other waits f
 
 
 def run_in_lanes(sites: Sequence[Site], history: History, check: Progress = silent) -> list[Replay]:
-    """The sites have the same strategies in the same order, and neither a plan nor markets."""
+    """The sites have the same strategies in the same order, and neither a plan nor markets.
+
+    The gain is not split by use, which a sizing does not need: those figures are NaN.
+    """
     # Copies fill the last lanes, since fewer would need a compilation of their own.
     replays = [Replay(site, history) for site in (*sites, *sites[-1:] * (-len(sites) % LANES))]
     for start in range(0, len(replays), LANES):
@@ -25,7 +29,12 @@ def run_in_lanes(sites: Sequence[Site], history: History, check: Progress = sile
 
 
 def _run(replays: list[Replay], history: History, check: Progress) -> None:
-    program = Program(run_rows, [each.arguments(tuned=True) for each in replays], tuned=True)
+    calls, no_uses = [], replays[0].state.uses[:0]
+    for each in replays:
+        each.state.uses.fill(nan)
+        *given, state = each.arguments(tuned=True)
+        calls.append((*given, state._replace(uses=no_uses)))
+    program = Program(run_rows, calls, tuned=True)
     row, rows = 0, len(history.series)
     at_once = max(STEPS_AT_ONCE // (LANES * history.axis.steps_per_row), 1)
     while row < rows:

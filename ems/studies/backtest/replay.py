@@ -76,9 +76,6 @@ class Replay:
         now[kernel.STORED_KWH] = self.stored_start_kwh = soc * float(now[kernel.CAPACITY_KWH])
         now[kernel.WEAR_SHARE], self.state.fade.soc = 1.0, soc
         now[kernel.GRID_KW] = math.nan
-        now[kernel.QUARTER_S] = history.axis.start_s // 900 * 900
-        if history.axis.step_s >= 900:
-            now[kernel.QUARTER_S] = history.axis.start_s
         feed(self.state.counter, life, soc)
         self._bound: tuple[History, kernel.Model, Callable[[int, int], None]] | None = None
 
