@@ -2,9 +2,9 @@
 
     python -m benchmarks.first_answer
 
-Each is the whole process on the park's quarter-hourly year, by CPU time, beside the released commit.
-Both have their bytecode, as after `pip install`. The first run begins with no compiled code; the
-second has what the first left, and the same strategies in reverse order.
+Each is the whole process on the park's quarter-hourly year, by CPU time, beside the released
+commit. Both have their bytecode, as after `pip install`. The first run begins with no compiled
+code; the second has what the first left, and the same strategies in reverse order.
 """
 
 import os

@@ -170,7 +170,7 @@ class Double(NamedTuple):
 
 
 def in_turn(steps, notes, results, first, last):
-    notes[1][0] = first
+    notes[1][0] += first
     for step in steps:
         notes[1][0] = step.on(notes[1][0])
     results[0] = notes[1, 0]

@@ -18,7 +18,7 @@ Shape = tuple[Any, ...]
 
 
 class Scratch(NamedTuple):
-    """Stands for an array that the caller never reads, so its code can keep it in registers."""
+    """Stands for an array of zeros that the caller never reads, so it can stay in registers."""
 
     rows: int
     columns: int
@@ -131,7 +131,10 @@ def _array(code: Code, place: int, own: bool, length: Shape, inner: tuple[int, .
 
 
 def _scratch(code: Code, rows: int, columns: int) -> Array:
-    base = code.let(f"alloca [{rows * columns * code.lanes} x double], align 64")
+    size = 8 * rows * columns * code.lanes
+    base = code.let(f"alloca [{size} x i8], align 64")
+    code.do(f"call void @llvm.memset.p0.i64(ptr {base}, i8 0, i64 {size}, i1 0)")
+    code.declarations.add("declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)")
     return Array(Place(base, code.lanes > 1), rows, (columns,))
 
 

@@ -88,7 +88,8 @@ class Code:
         """Of a function that takes and returns one type."""
         # The C library is marked as seldom called, since each call empties the registers.
         marks = "" if function.startswith("llvm.") else "cold nounwind willreturn memory(none)"
-        self.declarations.add(f"declare {type} @{function}({', '.join([type] * len(arguments))}) {marks}")
+        types = ", ".join([type] * len(arguments))
+        self.declarations.add(f"declare {type} @{function}({types}) {marks}")
         return self.let(f"call {type} @{function}({', '.join(f'{type} {x}' for x in arguments)})")
 
     def cast(self, value: Any, kind: Kind) -> str:

@@ -1,6 +1,7 @@
 """A Python function as machine code, bound to its arguments."""
 
 import ctypes
+import os
 import threading
 from collections.abc import Callable, Sequence
 from types import FunctionType
@@ -16,6 +17,10 @@ from ems.base.native.statements import write_call
 _Entry = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_double, ctypes.c_double)
 _entries: dict[tuple[Any, ...], Callable[..., None]] = {}
 _lock = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a child must not inherit half of a thread's compilation
+    os.register_at_fork(
+        before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+    )
 
 
 class Program:

@@ -13,7 +13,7 @@ from ems.studies.backtest.kernel import run_rows
 from ems.studies.backtest.replay import STEPS_AT_ONCE, Replay
 from ems.studies.progress import Progress, silent
 
-LANES = 8  # two registers of AVX2, so that one can work while the other waits for a result
+LANES = 16  # four registers of AVX2; fewer would spend much of a step on what all lanes share
 
 
 def run_in_lanes(sites: Sequence[Site], history: History, check: Progress = silent) -> list[Replay]:
@@ -22,7 +22,7 @@ def run_in_lanes(sites: Sequence[Site], history: History, check: Progress = sile
     The gain is not split by use, which a sizing does not need: those figures are NaN.
     """
     # Copies fill the last lanes, since fewer would need a compilation of their own.
-    replays = [Replay(site, history) for site in (*sites, *sites[-1:] * (-len(sites) % LANES))]
+    replays = [Replay(site, history) for site in (*sites, *[*sites[-1:]] * (-len(sites) % LANES))]
     for start in range(0, len(replays), LANES):
         _run(replays[start : start + LANES], history, check)
     return replays[: len(sites)]
