@@ -65,23 +65,24 @@ async def run_daemon(
         scheme = "https" if site.http.cert_file else "http"
         logging.getLogger("ems").info("%s: %s://%s/", site.site.name, scheme, site.http.listen)
 
-        cycles = asyncio.create_task(_work(controller, on_end))
-        numbers = [signal.SIGTERM, signal.SIGINT]
-        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-            numbers.append(signal.SIGHUP)  # a terminal that closes must not leave an order standing
-        for number in numbers:
-            asyncio.get_running_loop().add_signal_handler(number, cycles.cancel)
         try:
-            with suppress(asyncio.CancelledError):
-                await cycles
+            ended = await _until_signal(run_cycles(controller))
         finally:
             await controller.stop()
+        if ended and on_end:
+            await _until_signal(on_end(controller))
     return controller
 
 
-async def _work(
-    controller: Controller, on_end: Callable[[Controller], Awaitable[None]] | None
-) -> None:
-    await run_cycles(controller)
-    if on_end:
-        await on_end(controller)
+async def _until_signal(work: Awaitable[None]) -> bool:
+    """Whether the work has ended by itself."""
+    task = asyncio.ensure_future(work)
+    numbers = [signal.SIGTERM, signal.SIGINT]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)  # a terminal that closes must not leave an order standing
+    for number in numbers:
+        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    with suppress(asyncio.CancelledError):
+        await task
+        return True
+    return False

@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import sys
+from asyncio.subprocess import PIPE
 
 from playwright.async_api import expect
 
@@ -20,7 +21,7 @@ main()
 
 async def test_the_finished_day_stays_open_until_ctrl_c(browser):
     command = (sys.executable, "-c", DEMO, "demo", "--stay", "--speed=1e6")
-    demo = await asyncio.create_subprocess_exec(*command, stdout=asyncio.subprocess.PIPE)
+    demo = await asyncio.create_subprocess_exec(*command, stdout=PIPE, stderr=PIPE)
     try:
         said = (await asyncio.wait_for(demo.stdout.readuntil(b"Ctrl-C."), 120)).decode()
         page = await browser.new_page()
@@ -33,6 +34,6 @@ async def test_the_finished_day_stays_open_until_ctrl_c(browser):
         await expect(page.locator("#events")).to_contain_text("in operation")
     finally:
         demo.send_signal(signal.SIGINT)
-        rest, _ = await demo.communicate()
-    assert demo.returncode == 0
+        rest, errors = await demo.communicate()
+    assert (demo.returncode, errors) == (0, b"")
     assert (said + rest.decode()).count("Summary of the day") == 1

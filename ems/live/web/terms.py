@@ -103,7 +103,7 @@ def amount(key: str, value: float) -> Text:
 
 def power(power_kw: float) -> Text:
     """Without its sign."""
-    return Text("{x:,.0f} kW" if abs(power_kw) >= 10 else "{x:.1f} kW", x=abs(power_kw))
+    return Text("{x:.1f} kW" if 0 < abs(power_kw) < 10 else "{x:,.0f} kW", x=abs(power_kw))
 
 
 def moment(time_s: float, zone: str) -> Text:

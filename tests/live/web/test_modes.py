@@ -27,7 +27,7 @@ async def test_a_feed_in_limit_is_shown_for_as_long_as_it_lasts(tmp_path):
 @pytest.mark.parametrize(
     ("name", "value", "title"),
     [
-        ("limit_pct", 0, "Feed-in limited to 0\xa0% (0.0 kW)"),
+        ("limit_pct", 0, "Feed-in limited to 0\xa0% (0 kW)"),
         ("max_import_kw", 1200, "Import capped at 1,200 kW"),
         ("max_export_kw", 500, "Export capped at 500 kW"),
         ("import_limit_kw", 4.2, "Charging from the grid limited to 4.2 kW"),
