@@ -164,7 +164,8 @@ export class Periods {
     if (books?.recorded_since) this.#picker.note(isoDay(this.#now_s), isoDay(seconds(books.recorded_since)));
     if (books?.charged_kwh == null) return;
     this.#show(books, power);
-    byId("period-limits").hidden = !curtailed;
+    // Before the daily books, no limit was recorded either, and an empty list would mislead.
+    byId("period-limits").hidden = !curtailed || (books.gain_eur == null && !limits?.curtailments.length);
     if (curtailed) fill("period-curtailments", ...curtailmentList(limits?.curtailments));
     fill("period-downloads", ...downloads(period, curtailed));
   }
