@@ -8,11 +8,11 @@ import numpy as np
 
 from ems.accounting.tariff import billing_period_s, is_high_load
 from ems.planning.forecasts.from_history import Forecaster
-from ems.planning.forecasts.spread import Flags, Stretches
+from ems.planning.forecasts.spread import Stretches
 from ems.planning.from_site import storage_of
 from ems.planning.messages import PAST_DAYS
 from ems.planning.optimiser import peaks
-from ems.planning.optimiser.problem import Floats, Storage
+from ems.planning.optimiser.problem import Flags, Floats, Storage
 from ems.site import Site
 from ems.site.sun import DAY_S
 

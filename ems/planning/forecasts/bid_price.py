@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ems.planning.forecasts.prices import HISTORY_DAYS, LEAST_EUR_MW_H, PriceForecaster, block_logs
-from ems.series.model import Floats
+from ems.planning.optimiser.problem import Floats
 
 _MARKUPS = np.linspace(-1.2, 0.4, 65)  # the bids to try, as logarithms of a share of the forecast
 _BLUR = 0.03  # so that no single past block decides

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ems.series.model import Floats
+from ems.planning.optimiser.problem import Floats
 
 MOST_GROUPS, MOST_BLOCKS = 5, 24  # what an exchange takes from one portfolio for a day
 _IDLE_KW = 1e-3

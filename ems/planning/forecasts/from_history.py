@@ -8,16 +8,13 @@ from datetime import UTC, datetime
 from functools import cache, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ems.accounting.tariff import utc_offset_s
 from ems.planning.messages import PAST_DAYS
-from ems.planning.optimiser.problem import Floats
+from ems.planning.optimiser.problem import Floats, Ints
 from ems.site import Site
 from ems.site.forecasts import holidays_of
 from ems.site.sun import DAY_S
-
-Ints = NDArray[np.int_]
 
 _SUN_DAYS = 14
 _SATURDAY, _SUNDAY = 5, 6

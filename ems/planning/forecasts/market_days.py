@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ems.series.model import Floats, Ints
+from ems.planning.optimiser.problem import Floats, Ints
 from ems.site.forecasts import holidays_of
 from ems.site.sun import DAY_S
 

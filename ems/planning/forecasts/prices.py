@@ -12,7 +12,7 @@ import numpy as np
 
 from ems.planning.forecasts.market_days import MarketDays
 from ems.planning.forecasts.regression import day_mean, likeness, or_zero, ridge, usual
-from ems.series.model import Floats, Ints
+from ems.planning.optimiser.problem import Floats, Ints
 from ems.site import Site
 from ems.site.markets import Markets
 from ems.site.outside_forecasts import FORECAST_COLUMNS

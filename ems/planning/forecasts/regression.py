@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ems.planning.forecasts.market_days import SATURDAY, SUNDAY
-from ems.series.model import Floats, Ints
+from ems.planning.optimiser.problem import Floats, Ints
 
 _OTHER_WORKDAY, _OTHER_DAY_OFF, _UNLIKE = 0.6, 0.35, 0.08  # beside 1 for the same weekday
 

@@ -1,11 +1,8 @@
 """How far the site's demand may exceed its forecast, for a quarter hour or for many hours."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ems.planning.optimiser.problem import Floats
-
-Flags = NDArray[np.bool_]
+from ems.planning.optimiser.problem import Flags, Floats
 
 _HOURS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 10, 12, 24])
 _UNLIKE = 0.01  # the least weight of a day of another kind: a Sunday may be worked

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ems.planning.messages import PAST_DAYS
-from ems.series.model import Flags, Floats
+from ems.planning.optimiser.problem import Flags, Floats
 from ems.site import Site
 from ems.site.battery_model import hardware_of
 from ems.site.sun import DAY_S

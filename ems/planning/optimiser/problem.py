@@ -13,6 +13,8 @@ from ems.planning.optimiser.wear import Wear
 from sim_plant.losses import Losses
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 Column = Floats | float  # a value for each slot, or one for all
 COLUMN = {name: place for place, name in enumerate(Slot._fields)}
 _NO_WEAR = Wear()

@@ -15,7 +15,12 @@ _MAX_VALUES = 12_000_000  # held at once: about 100 MB
 class Schedule(NamedTuple):
     battery_kw: Floats  # one number a slot, so it cannot both charge and discharge
     stored_kwh: Floats  # at the end of each slot
-    cash_eur: float  # for energy at the meter; wear is not taken off
+    outlook: Outlook
+
+    @property
+    def cash_eur(self) -> float:
+        """For energy at the meter. Wear is not taken off."""
+        return self.outlook.cash_eur(self.battery_kw)
 
 
 def optimise(
@@ -34,4 +39,4 @@ def optimise(
         parts.append(solver.walk(block, solver.values(block, final)[1:], sliders, start_kwh))
         start_kwh = parts[-1][1, -1]
     both = parts[0] if len(parts) == 1 else np.hstack([np.empty((2, 0)), *parts])
-    return Schedule(both[POWER_KW], both[STORED_KWH], outlook.cash_eur(both[POWER_KW]))
+    return Schedule(both[POWER_KW], both[STORED_KWH], outlook)

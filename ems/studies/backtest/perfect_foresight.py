@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from ems.planning.advice import Advice
-from ems.planning.forecasts.spread import Flags
 from ems.planning.from_site import outlook_of, storage_of
 from ems.planning.lifetime import best_schedule
 from ems.planning.optimiser import peaks
-from ems.planning.optimiser.problem import COLUMN, Floats, Outlook, Storage
+from ems.planning.optimiser.problem import COLUMN, Flags, Floats, Outlook, Storage
 from ems.planning.optimiser.solver import Solver
 from ems.series import Series
 from ems.series.model import iso
