@@ -28,16 +28,16 @@ from ems.planning.optimiser.lanes import (
     whole,
     width,
 )
-from ems.planning.optimiser.moves import DROP, NOW_EUR, fill_powers, list_moves
-from ems.planning.optimiser.offers import (
+from ems.planning.optimiser.moves import fill_powers, list_moves
+from ems.planning.optimiser.scores import (
+    DROP,
     INFEASIBLE,
+    NOW_EUR,
     PART,
     Work,
     between,
-    count_wholes,
     look_ahead,
     score_slopes,
-    select,
     sign_of,
 )
 from ems.planning.optimiser.slot import (
@@ -60,27 +60,22 @@ def sweep(model: Model, table: Array, work: Work, values: Array, first: int, las
         low_kw, high_kw = band_kw(model, slot)
         base_kw = min(max(0.0, low_kw), high_kw)
         look_ahead(model, slot, work, values[row + 1])
-        fell = rose = (-inf, inf)
+        slopes = -inf, inf  # where resting is no choice, no move can be ruled out by it
         if base_kw != 0:
             _demand(model, slot, work, base_kw)
         else:
-            fell = score_slopes(work, 0)
-            rose = score_slopes(work, 1) if labels > 1 else fell
-        slopes = min(fell[0], rose[0]), max(fell[1], rose[1])
-        moves = list_moves(model, slot, (low_kw, high_kw), slopes, work.powers_kw, work.moves)
-        resting_eur = worth_eur(model, slot, 0.0, 0.0)
+            slopes = score_slopes(work)
+        wholes, moves = list_moves(model, slot, work, low_kw, high_kw, slopes)
         for label in range(labels):
-            offers = select(work, moves, rose if label else fell, base_kw, resting_eur)
-            wholes = count_wholes(work, offers)
             for level in range(0, levels, width(levels)):
                 if base_kw != 0:
                     best, choice = _obeying(model, work, label, level)
                 else:
                     best = choice = repeated(INFEASIBLE, width(levels))
                 if labels == 1:
-                    store(values[row, 0, 0], level, _best_worth(work, wholes, offers, level, best))
+                    store(values[row, 0, 0], level, _best_worth(work, wholes, moves, level, best))
                 else:
-                    best, choice = _best_score(model, work, offers, label, level, best, choice)
+                    best, choice = _best_score(model, work, moves, label, level, best, choice)
                     _follow(model, work, label, level, best, choice, values[row, label])
 
 
@@ -91,29 +86,29 @@ def _demand(model: Model, slot: Slot, work: Work, base_kw: float) -> None:
         work.demanded[NOW_EUR, level] = worth_eur(model, slot, power_kw, drop_kwh)
 
 
-def _best_worth(work: Work, wholes: int, offers: int, level: int, best: Lanes) -> Lanes:
+def _best_worth(work: Work, wholes: int, moves: int, level: int, best: Lanes) -> Lanes:
     """Without sliders, the score is the worth."""
     scores, count = work.scores[0], width(len(work.counting))
-    for offer in range(wholes):
-        later = load(scores, work.starts[offer] + level, count)
-        best = higher(later + work.offers[NOW_EUR, offer], best)
-    for offer in range(max(wholes, 0), offers):
-        later = _shifted(scores, work.starts[offer] + level, work.offers[PART, offer], count)
-        best = higher(later + work.offers[NOW_EUR, offer], best)
+    for move in range(wholes):
+        later = load(scores, work.starts[move] + level, count)
+        best = higher(later + work.moves[NOW_EUR, move], best)
+    for move in range(max(wholes, 0), moves):
+        later = _shifted(scores, work.starts[move] + level, work.moves[PART, move], count)
+        best = higher(later + work.moves[NOW_EUR, move], best)
     return best
 
 
 def _best_score(
-    model: Model, work: Work, offers: int, label: int, level: int, best: Lanes, choice: Lanes
+    model: Model, work: Work, moves: int, label: int, level: int, best: Lanes, choice: Lanes
 ) -> tuple[Lanes, Lanes]:
     """The choice is how far along a row of `sliders_kwh` the best move leads."""
     scores, span, count = work.scores[label], work.sliders_kwh.shape[1], width(len(work.counting))
     sign, stored_kwh = sign_of(label), _stored_kwh(model, work, level)
-    for offer in range(offers):
-        drop, part = work.offers[DROP, offer], work.offers[PART, offer]
+    for move in range(moves):
+        drop, part = work.moves[DROP, move], work.moves[PART, move]
         for offset in (0, span // 2):
-            at = work.starts[offer] + offset + level
-            score = _shifted(scores, at, part, count) + work.offers[NOW_EUR, offer]
+            at = work.starts[move] + offset + level
+            score = _shifted(scores, at, part, count) + work.moves[NOW_EUR, move]
             if not any_above(score, best):
                 continue
             if sign * drop < 0 or model.kept < 1:

@@ -1,10 +1,20 @@
-"""The moves that a slot allows, and what each earns in that slot.
+"""The moves that a slot offers to every level, less those that cannot win at any.
 
 Plain Python that numba compiles.
 """
 
 from math import floor, nan
 
+from ems.planning.optimiser.scores import (
+    DROP,
+    FALLING,
+    NOW_EUR,
+    PART,
+    RESTING,
+    RISING,
+    Slopes,
+    Work,
+)
 from ems.planning.optimiser.slot import (
     EPSILON,
     Array,
@@ -18,7 +28,6 @@ from ems.planning.optimiser.slot import (
 )
 
 CORNERS = 6  # as many as `corners_kw` gives
-DROP, NOW_EUR = range(2)  # the rows of a list of moves; a drop is in levels
 
 
 def fill_powers(model: Model, powers_kw: Array) -> None:
@@ -30,39 +39,42 @@ def fill_powers(model: Model, powers_kw: Array) -> None:
 
 
 def list_moves(
-    model: Model,
-    slot: Slot,
-    band: tuple[float, float],
-    slopes: tuple[float, float],
-    powers_kw: Array,
-    moves: Array,
-) -> int:
-    """Each drop of whole levels within the band, and then the corners. Returns how many.
-
-    `slopes` are the least and the most that one more level can be worth later. A direction is left
-    out if its best rate does not beat them.
-    """
-    (low_kw, high_kw), reach = band, len(powers_kw) // 2
+    model: Model, slot: Slot, work: Work, low_kw: float, high_kw: float, slopes: Slopes
+) -> tuple[int, int]:
+    """Resting, the drops of whole levels, and the corners. Returns where the last two lists end."""
+    reach, base_kw = len(work.powers_kw) // 2, min(max(0.0, low_kw), high_kw)
+    resting_eur = worth_eur(model, slot, 0.0, 0.0)
+    count = _add(work, 0, RESTING, 0, 0.0, resting_eur) if base_kw == 0 else 0
     earned, paid = best_rates(model, slot, low_kw, high_kw)
     low_kw = low_kw if paid * model.spacing_kwh < slopes[1] else max(low_kw, 0.0)
     high_kw = high_kw if earned * model.spacing_kwh > slopes[0] else min(high_kw, 0.0)
-    count, base_kw = 0, min(max(0.0, low_kw), high_kw)
-    for move in range(1 if low_kw < 0 else reach, 2 * reach if high_kw > 0 else reach):
-        power_kw, drop = float(powers_kw[move]), float(move - reach)
+    for levels in range(1 - reach if low_kw < 0 else 1, reach if high_kw > 0 else 0):
+        power_kw = float(work.powers_kw[reach + levels])
         if low_kw <= power_kw <= high_kw:
-            moves[DROP, count] = drop
-            moves[NOW_EUR, count] = worth_eur(model, slot, power_kw, drop * model.spacing_kwh)
-            count += 1
-    corners = corners_kw(slot, low_kw, high_kw)
-    for corner in range(CORNERS):
-        power_kw = corners[corner]
+            now_eur = worth_eur(model, slot, power_kw, levels * model.spacing_kwh)
+            if _may_win(float(levels), now_eur - resting_eur, slopes):
+                count = _add(work, count, FALLING if levels > 0 else RISING, levels, 0.0, now_eur)
+    wholes = count
+    for corner, power_kw in enumerate(corners_kw(slot, low_kw, high_kw)):
         if not (low_kw < power_kw < high_kw or corner < 2) or power_kw == base_kw:
             continue
         drop_kwh = drop_at_kwh(model, power_kw)
-        drop = drop_kwh / model.spacing_kwh
-        if abs(drop) < reach:
-            near = float(floor(drop + 0.5))
-            moves[DROP, count] = near if near != 0 and abs(drop - near) <= EPSILON else drop
-            moves[NOW_EUR, count] = worth_eur(model, slot, power_kw, drop_kwh)
-            count += 1
-    return count
+        drop, now_eur = drop_kwh / model.spacing_kwh, worth_eur(model, slot, power_kw, drop_kwh)
+        if abs(drop) < reach and _may_win(drop, now_eur - resting_eur, slopes):
+            levels = -floor(EPSILON - drop)
+            part = levels - drop if levels - drop > EPSILON else 0.0
+            count = _add(work, count, FALLING if drop > 0 else RISING, levels, part, now_eur)
+    return wholes, count
+
+
+def _may_win(drop: float, gain_eur: float, slopes: Slopes) -> bool:
+    """Whether a move gains more over resting than the score can lose by it at some level."""
+    return gain_eur > drop * (slopes[0] if drop > 0 else slopes[1])
+
+
+def _add(work: Work, count: int, direction: int, levels: int, part: float, now_eur: float) -> int:
+    """A drop of `levels`, less a `part` of one."""
+    work.moves[DROP, count], work.moves[PART, count] = levels - part, part
+    work.moves[NOW_EUR, count] = now_eur
+    work.starts[count] = direction * work.sliders_kwh.shape[1] + len(work.powers_kw) // 2 - levels
+    return count + 1

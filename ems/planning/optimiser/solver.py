@@ -8,9 +8,9 @@ import numpy as np
 from ems.planning.optimiser import backward, forward
 from ems.planning.optimiser.lanes import WIDTH
 from ems.planning.optimiser.moves import CORNERS
-from ems.planning.optimiser.offers import INFEASIBLE, Work
 from ems.planning.optimiser.passes import runnable
 from ems.planning.optimiser.problem import Floats, Storage
+from ems.planning.optimiser.scores import INFEASIBLE, Work
 from ems.planning.optimiser.slot import Model, drop_at_kwh
 from ems.planning.optimiser.wear import Wear
 from sim_plant.losses import Losses
@@ -117,8 +117,7 @@ def _work_for(model: Model, wear: Wear, counting: Floats) -> Work:
         counting=counting,
         sliders_kwh=np.zeros((sliders, span)),
         scores=np.full((labels, 3 * span), INFEASIBLE),
-        moves=np.empty((2, moves)),
-        offers=np.empty((3, moves)),
+        moves=np.empty((3, moves)),
         starts=np.empty(moves, np.int64),
         demanded=np.empty((2, levels)),
     )

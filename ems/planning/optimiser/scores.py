@@ -1,4 +1,4 @@
-"""What the backward pass chooses from: the next slot's scores, and the moves that may win.
+"""The next slot's values, as the scores from which the backward pass chooses.
 
 Plain Python on `lanes.py`, which runs as it is or compiled. `backward.py` says what a score is.
 """
@@ -19,7 +19,6 @@ from ems.planning.optimiser.lanes import (
     whole,
     width,
 )
-from ems.planning.optimiser.moves import CORNERS, DROP, NOW_EUR
 from ems.planning.optimiser.slot import (
     EPSILON,
     SHORT_EUR_KWH_H,
@@ -29,8 +28,9 @@ from ems.planning.optimiser.slot import (
 )
 
 INFEASIBLE = -1e30
-_RESTING, _FALLING, _RISING = range(3)
-PART = 2  # of a level, beyond the start of an offer
+RESTING, FALLING, RISING = range(3)
+DROP, NOW_EUR, PART = range(3)  # the rows of a list of moves; a drop is in levels
+Slopes = tuple[float, float]  # the least and the most that a score gains from level to level
 
 
 class Work(NamedTuple):
@@ -48,8 +48,7 @@ class Work(NamedTuple):
     sliders_kwh: Array  # [slider, place]: those of the next slot, before self-discharge
     scores: Array  # [label, place]
     moves: Array
-    offers: Array  # the moves that may win, with a further row `PART`
-    starts: Array  # of each offer: the place in `scores` at which it takes the lowest level
+    starts: Array  # of each move: the place in `scores` at which it takes the lowest level
     demanded: Array  # like `moves`, with the one that each level is forced to make
 
 
@@ -75,9 +74,9 @@ def look_ahead(model: Model, slot: Slot, work: Work, later: Array) -> None:
                 lean = lean + slider_kwh * work.weights_eur_kwh[k]
             for label in range(labels):
                 scores, score = work.scores[label], worth + lean * sign_of(label)
-                store(scores, _RESTING * span + at, score)
-                store(scores, _FALLING * span + at, where_above(own, below, score, INFEASIBLE))
-                store(scores, _RISING * span + at, where_above(above, own, score, INFEASIBLE))
+                store(scores, RESTING * span + at, score)
+                store(scores, FALLING * span + at, where_above(own, below, score, INFEASIBLE))
+                store(scores, RISING * span + at, where_above(above, own, score, INFEASIBLE))
 
 
 def _kept(model: Model, row: Array, level: int, own: Lanes) -> Lanes:
@@ -90,41 +89,12 @@ def _kept(model: Model, row: Array, level: int, own: Lanes) -> Lanes:
     return between(row, below, places - below)
 
 
-def select(
-    work: Work, moves: int, slopes: tuple[float, float], base_kw: float, resting_eur: float
-) -> int:
-    """Offer resting, and each move that earns more than the score can lose by it somewhere."""
-    least, most = slopes
-    count = _offer(work, 0, _RESTING, 0.0, resting_eur) if base_kw == 0 else 0
-    for move in range(moves):
-        drop, now_eur = float(work.moves[DROP, move]), float(work.moves[NOW_EUR, move])
-        if now_eur - resting_eur > drop * (least if drop > 0 else most):
-            count = _offer(work, count, _FALLING if drop > 0 else _RISING, drop, now_eur)
-    return count
-
-
-def _offer(work: Work, count: int, direction: int, drop: float, now_eur: float) -> int:
-    shift = floor(-drop)
-    work.offers[DROP, count], work.offers[NOW_EUR, count] = drop, now_eur
-    work.offers[PART, count] = -drop - shift
-    work.starts[count] = direction * work.sliders_kwh.shape[1] + len(work.powers_kw) // 2 + shift
-    return count + 1
-
-
-def count_wholes(work: Work, offers: int) -> int:
-    """How many of the first offers end on a level. They need no interpolation."""
-    count = max(offers - CORNERS, 0)
-    while count < offers and work.offers[PART, count] == 0:
-        count += 1
-    return count
-
-
-def score_slopes(work: Work, label: int) -> tuple[float, float]:
-    """The least and the most that the score gains from one level to the next."""
-    scores, labels, levels = work.scores[label], len(work.scores), len(work.counting)
+def score_slopes(work: Work) -> Slopes:
+    labels, levels = len(work.scores), len(work.counting)
     count = width(levels)
     least, most = repeated(inf, count), repeated(-inf, count)
-    for source in range(labels):
+    for stretch in range(labels * labels):
+        scores, source = work.scores[stretch // labels], stretch % labels
         first = source * (work.sliders_kwh.shape[1] // labels) + len(work.powers_kw) // 2
         end = first + levels
         scores[end] = 2 * scores[end - 1] - scores[end - 2]
