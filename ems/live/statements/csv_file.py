@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from math import isfinite
 
+from ems.base.csv_text import cell
 from ems.base.languages import LANGUAGES
 from ems.base.texts import translated
 from ems.live.statements.sheets import Column, Row
-from ems.live.store.export import cell
 
 _MARK = "\ufeff"  # without it, Excel does not read the file as UTF-8
 _PIECE_BYTES = 32_768

@@ -1,11 +1,11 @@
 """The audit trail as CSV or JSON, in pieces, since the whole may be tens of megabytes."""
 
-import csv
-import io
 import json
 from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any
+
+from ems.base.csv_text import csv_lines
 
 Entry = dict[str, Any]
 Pages = Callable[[int], list[Entry]]  # the entries that follow a number
@@ -18,7 +18,7 @@ def as_csv(pages: Pages) -> Iterator[bytes]:
     head = _lines([COLUMNS])
     for entries in _read(pages):
         rows = (each | {"data": json.dumps(each["data"], ensure_ascii=False)} for each in entries)
-        yield head + _lines([cell(row[name]) for name in COLUMNS] for row in rows)
+        yield head + _lines([row[name] for name in COLUMNS] for row in rows)
         head = b""
     yield head
 
@@ -29,12 +29,6 @@ def as_json(pages: Pages) -> Iterator[bytes]:
         yield head + comma + json.dumps(entries, separators=(",", ":"))[1:-1].encode()
         head, comma = b"", b","
     yield head + b"]}\n"
-
-
-def cell(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{value}" if formula else value
 
 
 def _read(pages: Pages) -> Iterator[list[Entry]]:
@@ -51,7 +45,4 @@ def _flat(entry: Entry) -> Entry:
 
 
 def _lines(rows: Iterable[Iterable[Any]]) -> bytes:
-    text = io.StringIO()
-    # All text is quoted, or a spreadsheet that splits at semicolons would find formulas in it.
-    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
-    return text.getvalue().encode(errors="replace")
+    return csv_lines(rows).encode(errors="replace")

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from aiohttp import web
 
+from ems.base.csv_text import cell
 from ems.base.errors import InputError
 from ems.base.finite import finite
 from ems.base.languages import language_code
@@ -25,7 +26,6 @@ from ems.live.statements.printable import as_html
 from ems.live.statements.sheets import as_dict
 from ems.live.statements.workbook import XLSX, as_workbook
 from ems.live.store import StoreError
-from ems.live.store.export import cell
 from ems.live.store.history import SAMPLE_COLUMNS
 from ems.live.web.language import language_of
 
