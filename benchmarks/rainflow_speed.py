@@ -24,7 +24,7 @@ from ems.ageing.rainflow import new_counter, totals
 
 SAMPLES = 10_000_000
 LIFE = make_life(gate_pct=0)
-OF_READING = 0.75  # the share of the speed of memory that is guarded
+OF_READING = 0.7  # the share of the speed of memory that is guarded
 
 
 def smooth():

@@ -31,7 +31,10 @@ _Sample = TypeVar("_Sample")
 
 
 class Run(NamedTuple):
-    """One process. Its CPU time includes the children that it waited for."""
+    """One process. Its CPU time includes the children that it waited for.
+
+    Linux counts its peak memory from the size of the benchmark that started it.
+    """
 
     output: str
     wall_s: float

@@ -16,7 +16,7 @@ from ems.base.compiler import compiled
 
 Floats = NDArray[np.float64]
 
-_BLOCK = 64
+_BLOCK = 128
 _AHEAD = 1024
 _SAMPLES_PER_CACHE_LINE = 8
 # So many turns are still in the processor's cache when they are counted.
@@ -65,15 +65,15 @@ def _keep_turns(socs: Floats, kept: Floats, marks: NDArray[np.uint8]) -> tuple[i
 
 
 def _is_steady(block: Floats) -> bool:
-    """Whether it only rises or only falls. With no early exit this compiles to vector compares."""
-    steady = True
+    """Whether it only rises or only falls. A count compiles to the fewest vector instructions."""
+    steps = 0
     if block[0] < block[1]:
         for i in range(_BLOCK):
-            steady &= block[i + 1] < block[i + 2]
-        return steady
+            steps += block[i + 1] < block[i + 2]
+        return steps == _BLOCK
     for i in range(_BLOCK):
-        steady &= block[i + 1] > block[i + 2]
-    return steady and bool(block[0] > block[1])
+        steps += block[i + 1] > block[i + 2]
+    return steps == _BLOCK and bool(block[0] > block[1])
 
 
 def _define_prefetch(_: Any, array: Any, index: Any) -> Any:
