@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 
 BENCHMARKS := first_answer backtest_speed rainflow_speed cycle_latency daemon_load period_load plan_speed plan_value planned_year planner_load \
-	plan_forecasts price_forecasts market_value sizing_speed stochastic_speed stochastic_example series_memory
+	plan_forecasts price_forecasts market_value sizing_speed sizing_search stochastic_speed \
+	stochastic_example series_memory
 
 .PHONY: demo test test-slow setup lint bench docs reference deb
 

@@ -52,6 +52,7 @@ def size(
     capacities_kwh: _Sizes = None,
     ramps_kw_s: _Sizes = None,
     keep_limit: bool = False,
+    search: bool = False,
     compare: bool = False,
     step_s: float | None = None,
     jobs: int | None = None,
@@ -78,11 +79,11 @@ def size(
         if keep_limit:
             raise InputError("keep_limit keeps the limit of a site; give one, or leave it out")
         check_given(given := Given(**known))
-        data, asked = as_series(series), study.asked_for(powers, capacities, ramps)
+        data, asked = as_series(series), study.asked_for(powers, capacities, ramps, search=search)
         return Sizing(survey.survey(data, given, asked, **run), data._sources)
     site, data = _checked(site), as_series(series)
     run |= {"powers_kw": powers, "capacities_kwh": capacities, "ramps_kw_s": ramps}
-    sizing = study.size(site, data, keep_limit=keep_limit, what_ifs=compare, **run)
+    sizing = study.size(site, data, keep_limit=keep_limit, search=search, what_ifs=compare, **run)
     return Sizing(sizing, data._sources)
 
 

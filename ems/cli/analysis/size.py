@@ -72,6 +72,12 @@ def size(
             "--keep-limit", help="Keep the site's peak limit; do not seek each size's lowest."
         ),
     ] = False,
+    search: Annotated[
+        bool,
+        typer.Option(
+            "--search", help="Run only as many of the sizes as it takes to find the best."
+        ),
+    ] = False,
     step: options.StepOption = None,
     start: options.StartOption = None,
     end: options.EndOption = None,
@@ -108,7 +114,7 @@ def size(
     site_file = site_files[0] if site_files else None
     _check_flags(site_file, given, write_site, keep_limit)
     wishes: dict[str, Any] = {"powers_kw": powers_kw, "capacities_kwh": capacities_kwh}
-    wishes |= {"ramps_kw_s": ramps_kw_s, "keep_limit": keep_limit}
+    wishes |= {"ramps_kw_s": ramps_kw_s, "keep_limit": keep_limit, "search": search}
     if site_files and len(site_files) > 1:
         portfolio.refuse_for_several(cash_flows=cash_flows)
         from ems.studies.portfolio import Sizings

@@ -1,25 +1,26 @@
 """Chooses the sizes to try, runs them, and ranks them by NPV."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
 from ems.base.errors import InputError
 from ems.base.texts import _, _n
 from ems.studies.sizing import search_space
-from ems.studies.sizing.appraisal import Candidate, LimitRule, appraise, choose, own_limit
+from ems.studies.sizing.appraisal import Candidate, LimitRule, appraise, own_limit
 from ems.studies.sizing.peak_shaving import PeakStudy, study_peaks
 from ems.studies.sizing.ratio_sweep import RatioSweep, sweep_ratios
 from ems.studies.sizing.runner import Runner, Size
+from ems.studies.sizing.search import Pair, Search
 
 _MOST_CANDIDATES = 200_000
 _THINNED, _THINNED_IF_ROUGH, _THINNED_IF_SLOW = 0.1, 0.25, 0.45
+_WIDEST_GAP, _WIDEST_GAP_IF_SEARCHED = 1.5, 1.15
 _MOST_HOURS = 24  # of a size that the study chooses; no use here stores for longer than a day
 _SLOW_STEPS = 1_000_000
 # Each is about what the next has left at the end of its life, so one run serves for both.
 _TRADING_HOURS = (1.0, 1.25, 1.5, 2.0, 2.5, 3.0, 4.0)
-_MOVES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1))  # in power and capacity
 
 
 class Asked(NamedTuple):
@@ -29,6 +30,7 @@ class Asked(NamedTuple):
     capacities_kwh: list[float]
     ramps_kw_s: list[float]
     keep_limit: bool
+    search: bool = False  # run only some of the sizes, even though they are given
 
     @property
     def is_grid(self) -> bool:
@@ -44,7 +46,8 @@ class Ranking(NamedTuple):
 
 
 def rank(runner: Runner, asked: Asked) -> Ranking:
-    powers, capacities, ramps, keep_limit = asked
+    powers, capacities, ramps, keep_limit, searches = asked
+    searches |= runner.planned and not (powers or only_trades(runner))
     _check_count(powers, capacities, ramps)
     c_rate = runner.assumptions.max_c_rate
     peaks, lowest_limit = study_peaks(runner) or (None, own_limit)
@@ -54,7 +57,7 @@ def rank(runner: Runner, asked: Asked) -> Ranking:
         powers = powers or [runner.site.battery.power_kw]
         capacities = capacities or _trading_capacities(runner, powers)
     elif not asked.is_grid:
-        own_kw, own_kwh = _axes(runner, peaks, keep_limit)
+        own_kw, own_kwh = _axes(runner, peaks, keep_limit, searches)
         powers = powers or own_kw
         swept_kwh = [each.capacity_kwh for each in ratios.batteries] if ratios else []
         capacities = capacities or sorted({*own_kwh, *swept_kwh, *_enough(powers, own_kwh, c_rate)})
@@ -74,22 +77,37 @@ def rank(runner: Runner, asked: Asked) -> Ranking:
         # A faster ramp has no price, so of two that earn the same to the cent the slower leads.
         return sorted(appraise(runner, sizes, rule), key=lambda each: -round(each.npv_eur, 2))
 
-    climbs = runner.planned and not asked.powers_kw and len(powers) > 1
-    left = set(pairs)
-    if climbs:  # from all capacities at about the site file's power
-        start_kw = min({kw for kw, _ in pairs}, key=lambda x: abs(x - runner.site.battery.power_kw))
-        pairs = [pair for pair in pairs if pair[0] == start_kw]
-    while True:
-        runner.workers.stage(part_of_rest=0.5 if climbs else 1.0)
-        ranked, left = tried(pairs), left - {*pairs}
-        best = choose(ranked)
-        more = left & {*_around(best.size, powers, capacities)} if best else left
-        if not more:
-            break
-        pairs += sorted(more)
+    sizes = len(pairs)
+    if searches:
+        pairs, ranked = _searched(runner, pairs, tried)
+    else:
+        runner.workers.stage(part_of_rest=1.0)
+        ranked = tried(pairs)
     unable = len(pairs) * (len(ramps) or 1) - len(ranked)
     notes = (*_left_out(c_rate, too_strong, unable), *_edges(ranked, powers, capacities))
+    if len(pairs) < sizes:
+        searched = _("a search ran {run:,} of {sizes:,} sizes", run=len(pairs), sizes=sizes)
+        notes = (searched, *notes)
     return Ranking(ranked, peaks, ratios, rule, notes)
+
+
+def _searched(
+    runner: Runner, grid: list[Pair], tried: Callable[[Sequence[Pair]], list[Candidate]]
+) -> tuple[list[Pair], list[Candidate]]:
+    """The sizes that the search ran, and their ranking."""
+    battery, assumed = runner.site.battery, runner.assumptions
+
+    def capex_eur(kw: float, kwh: float) -> float:
+        return assumed.prices.costs(kwh).investment_eur(kw, kwh) + assumed.terms.fixed_eur
+
+    search = Search(grid, (battery.power_kw, battery.capacity_kwh), capex_eur)
+    pairs: list[Pair] = []
+    ranked: list[Candidate] = []
+    while more := search.next_sizes(ranked):
+        pairs += more
+        runner.workers.stage(part_of_rest=1 - 0.88 ** len(more))
+        ranked = tried(pairs)
+    return pairs, ranked
 
 
 def only_trades(runner: Runner) -> bool:
@@ -101,15 +119,6 @@ def _trading_capacities(runner: Runner, powers_kw: list[float]) -> list[float]:
     battery = runner.site.battery
     hours = {*_TRADING_HOURS, battery.capacity_kwh / battery.power_kw}
     return sorted({round(kw * h, 6) for kw, h in product(powers_kw, hours)})
-
-
-def _around(
-    size: tuple[float, float], powers: list[float], capacities: list[float]
-) -> Iterator[tuple[float, float]]:
-    row, column = powers.index(size[0]), capacities.index(size[1])
-    for down, across in _MOVES:
-        if 0 <= row + down < len(powers) and 0 <= column + across < len(capacities):
-            yield powers[row + down], capacities[column + across]
 
 
 def _left_out(c_rate: float, too_strong: int, unable: int) -> Iterator[str]:
@@ -151,9 +160,11 @@ def _edges(ranked: list[Candidate], *axes: list[float]) -> Iterator[str]:
                 yield note
 
 
-def _axes(runner: Runner, peaks: PeakStudy | None, keep_limit: bool) -> tuple[list[float], ...]:
+def _axes(
+    runner: Runner, peaks: PeakStudy | None, keep_limit: bool, searches: bool
+) -> tuple[list[float], ...]:
     """The site file's own size is always among them, for comparison."""
-    slow = runner.planned or runner.history.steps > _SLOW_STEPS
+    slow = not searches and (runner.planned or runner.history.steps > _SLOW_STEPS)
     share = _THINNED_IF_ROUGH if runner.assumptions.rough else _THINNED
     share = _THINNED_IF_SLOW if slow else share
     powers_kw, capacities_kwh = search_space.from_demands(
@@ -170,7 +181,8 @@ def _axes(runner: Runner, peaks: PeakStudy | None, keep_limit: bool) -> tuple[li
         _beside(kept, search_space.thinned(values, share))
         for values, kept in zip((powers_kw, capacities_kwh), zip(*exact, strict=True), strict=True)
     )
-    return tuple(axis if slow else search_space.gaps_filled(axis) for axis in axes)
+    widest = _WIDEST_GAP_IF_SEARCHED if searches else _WIDEST_GAP
+    return tuple(axis if slow else search_space.gaps_filled(axis, widest) for axis in axes)
 
 
 def _beside(kept: Sequence[float], values: list[float]) -> list[float]:

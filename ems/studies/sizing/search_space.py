@@ -16,7 +16,6 @@ from strategies.peak_shaving import PeakShaving
 _SMALLEST = 0.01  # of a strategy's largest demand
 # A battery that serves only a part of each demand is busier, and may pay better.
 _PARTS = (0.25, 0.35, 0.5, 0.7)
-_WIDEST_GAP = 1.5
 _AROUND = (0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
 
 
@@ -86,14 +85,14 @@ def thinned(values: Iterable[float], share: float) -> list[float]:
     return kept[::-1]
 
 
-def gaps_filled(values: list[float]) -> list[float]:
+def gaps_filled(values: list[float], widest: float) -> list[float]:
     """Rising values, with more put into wide gaps: the best size need not match any demand."""
     result = values[:1]
     for low, high in pairwise(values):
-        steps = math.ceil(math.log(high / low, _WIDEST_GAP))
+        steps = math.ceil(math.log(high / low, widest))
         result += [rounded_up(low * (high / low) ** (n / steps), 2) for n in range(1, steps)]
         result.append(high)
-    return result
+    return sorted(set(result))
 
 
 def rounded_up(value: float, digits: int) -> float:

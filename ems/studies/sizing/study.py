@@ -35,6 +35,7 @@ def size(
     ramps_kw_s: Sequence[float] | None = None,
     step_s: float | None = None,
     keep_limit: bool = False,
+    search: bool = False,
     what_ifs: bool = False,
     jobs: int | None = None,
     cluster: Cluster | None = None,
@@ -46,8 +47,9 @@ def size(
     alone. Ramps are a third axis. Peak shaving holds the lowest limit that each battery could in
     another part of the series, or with `keep_limit` the site's own. `what_ifs` adds the runs that
     only a report shows. `jobs` is the number of cores, by default all; a `cluster` runs the sizes.
+    With `search`, only as many of the sizes are run as it takes to find the best.
     """
-    asked = asked_for(powers_kw, capacities_kwh, ramps_kw_s, keep_limit)
+    asked = asked_for(powers_kw, capacities_kwh, ramps_kw_s, keep_limit, search)
     if site.economics.offer_eur is not None and not (asked.powers_kw or asked.capacities_kwh):
         offered = site.battery
         asked = asked._replace(powers_kw=[offered.power_kw], capacities_kwh=[offered.capacity_kwh])
@@ -64,9 +66,10 @@ def asked_for(
     capacities_kwh: Sequence[float] | None = None,
     ramps_kw_s: Sequence[float] | None = None,
     keep_limit: bool = False,
+    search: bool = False,
 ) -> Asked:
     powers, capacities = _checked("power", powers_kw), _checked("capacity", capacities_kwh)
-    return Asked(powers, capacities, _checked("ramp", ramps_kw_s), keep_limit)
+    return Asked(powers, capacities, _checked("ramp", ramps_kw_s), keep_limit, search)
 
 
 def concluded(runner: Runner, asked: Asked, ranking: Ranking, *, what_ifs: bool) -> Sizing:

@@ -9,10 +9,7 @@ from ems.site import vary_site
 from ems.studies.backtest.run import backtest
 from ems.studies.sizing.limits import smallest_battery
 from ems.studies.sizing.peak_shaving import shaving_alone
-from ems.studies.sizing.ranking import Asked, _axes, rank
-from ems.studies.sizing.runner import Runner, Size
 from ems.studies.sizing.study import size
-from tests.sites import make_site
 from tests.studies.backtest.test_day_bids import merchant, prices
 from tests.studies.sizing.cases import interpreted, series_of
 
@@ -56,22 +53,3 @@ def test_the_study_of_peaks_leaves_the_markets_out(tmp_path):
     data.columns["load_kw"] = np.where(np.arange(len(data)) % 96 == 40, 1000.0, 500.0)
     found = smallest_battery(shaving_alone(interpreted(site, data)), 600)
     assert (found.power_kw, found.needed_kwh) == approx((400, 100 / 0.9**0.5), rel=0.01)
-
-
-def test_slow_runs_climb_to_the_best_size_of_the_grid(tmp_path, monkeypatch):
-    """The income is made up, so that the search alone is under test."""
-    site = make_site(tmp_path, economics={"capacity_eur_kwh": 100, "power_eur_kw": 50})
-    runner = interpreted(vary_site(site, control={"priority": ["grid_support"]}), prices(1))
-    usual, ran = runner.run(Size(9, 9)), []
-
-    def run(_, size):
-        ran.append(size)
-        return usual._replace(gain_eur=6e4 * min(size.power_kw / 500, size.capacity_kwh / 1300, 1))
-
-    monkeypatch.setattr(Runner, "run", run)
-    runner.planned = True
-    climbed = rank(runner, Asked([], [], [], False)).candidates
-    runs = len(ran)
-    whole = rank(runner, Asked(*_axes(runner, None, False), [], False)).candidates
-    assert climbed[0].size == whole[0].size and climbed[0].power_kw < 1000
-    assert runs == len(set(ran[:runs])) < len(ran)

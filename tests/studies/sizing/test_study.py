@@ -31,7 +31,7 @@ def test_sizes_come_from_runs_of_demand():
     assert 900 * uses.ramp_kw_s == approx([8, 2, 6])
     assert uses.duration_s.tolist() == [1800, 900, 900]
     assert search_space.thinned([100, 95, 89.01, 50, 50], 0.1) == [50, 89.1, 100]
-    assert search_space.gaps_filled([9, 10, 30]) == [9, 10, 15, 21, 30]
+    assert search_space.gaps_filled([9, 10, 30], 1.5) == [9, 10, 15, 21, 30]
 
 
 def test_a_candidate_earns_what_the_backtest_of_that_battery_does(tmp_path):
