@@ -2,7 +2,8 @@
 
 import hashlib
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,15 @@ from llvmlite import binding as llvm
 
 from ems.base.code_cache import cache_folder, say_compiling
 
+_FOLDING = {"two-entry-phi-node-folding-threshold": 4, "phi-node-folding-threshold": 2}
 _engines: list[Any] = []  # each holds the memory of its code
 
 
 def address_of(text: str, name: str) -> int:
     """Of the function with this name."""
     target = _target()
-    key = hashlib.sha256(f"{llvmlite.__version__} {_processor()} {text}".encode()).hexdigest()
+    own = Path(__file__).read_text()  # this file says how it is built
+    key = hashlib.sha256(f"{llvmlite.__version__} {_processor()} {own} {text}".encode()).hexdigest()
     folder = cache_folder("kernels")
     file = folder / key[:32] if folder else None
     if not (built := _read(file)):
@@ -57,8 +60,24 @@ def _built(text: str, target: Any) -> bytes:
     # These would cost time and find nothing: each step depends on the one before.
     tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
     builder = llvm.create_pass_builder(target, tuning)
-    builder.getModulePassManager().run(module, builder)
+    with _keeping_branches():
+        builder.getModulePassManager().run(module, builder)
     return bytes(target.emit_object(module))
+
+
+@contextmanager
+def _keeping_branches() -> Iterator[None]:
+    """LLVM would work out both sides of a short branch, but the processor guesses these well.
+
+    Its options hold for the whole process, so they are put back for numba.
+    """
+    for name in _FOLDING:
+        llvm.set_option("", f"-{name}=0")
+    try:
+        yield
+    finally:
+        for name, usual in _FOLDING.items():
+            llvm.set_option("", f"-{name}={usual}")
 
 
 def _read(file: Path | None) -> bytes | None:
