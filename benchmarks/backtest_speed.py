@@ -14,6 +14,7 @@ import time
 
 import numpy as np
 
+from benchmarks.released import pin_avx2, verdict
 from benchmarks.simses_peer import simses_times_s
 from ems.series import Series, read_series
 from ems.site import load_site
@@ -27,7 +28,7 @@ def run_years(years, repeats):
     """Prints the CPU time. It runs as its own process, so that its peak memory is its own."""
     site, year = load_site(SITE), read_series([str(YEAR)])
     columns = {name: np.tile(values, years) for name, values in year.columns.items()}
-    backtest(site, year)
+    backtest(site, year, 1.0)  # compiles
     times_s = []
     for _ in range(repeats):
         began_s = time.process_time()
@@ -66,13 +67,7 @@ def main():
     ours, peer = 365 * 86400 / one_s, 86400 / np.mean(peers_s)
     inputs_mib = 9 * 35040 * 8 * 14 / 2**20  # nine more years of the columns and their layout
     rows = [
-        (
-            f"a year at 1 s: {ours / 1e6:.1f} M steps/s, simses {peer / 1e6:.3f} M",
-            ours / peer,
-            ">=",
-            150,
-        ),
-        ("its peak memory, MiB", one_mib, "<=", 400),
+        ("peak memory of a year at 1 s, MiB", one_mib, "<=", 400),
         ("ten years over one, time", ten_s / one_s, "<=", 11),
         ("ten years over one, MiB more", ten_mib - one_mib, "<=", round(inputs_mib)),
         ("a second `ems backtest` of a quarter-hourly year, s", whole_s, "<=", 2.5),
@@ -80,8 +75,12 @@ def main():
     held = [value >= target if side == ">=" else value <= target for _, value, side, target in rows]
     for (text, value, side, target), holds in zip(rows, held, strict=True):
         print(f"{text:60}{value:8.2f} {side} {target}: {'holds' if holds else 'MISSED'}")
-    return all(held)
+    rates = f"a year at 1 s, {ours / 1e6:.1f} M steps/s against simses' {peer / 1e6:.3f} M"
+    return verdict(rates, ours / peer, 300, guard=140) and all(held)
 
 
 if __name__ == "__main__":
-    sys.exit(run_years(*map(int, sys.argv[1:])) if sys.argv[1:] else not main())
+    if sys.argv[1:]:
+        sys.exit(run_years(*map(int, sys.argv[1:])))
+    pin_avx2()
+    sys.exit(not main())
