@@ -1,4 +1,4 @@
-"""The share of its capacity that a cell loses, as published. Plain Python that numba can compile.
+"""The share of its capacity that a cell loses, as published. Plain Python that can be compiled.
 
 LFP: Naumann et al., doi:10.1016/j.est.2018.01.019 and doi:10.1016/j.jpowsour.2019.227666.
 NMC: Schmalstieg et al., doi:10.1016/j.jpowsour.2014.02.012.

@@ -1,4 +1,4 @@
-"""Follows what time and cycles do to the capacity. Plain Python that numba can compile.
+"""Follows what time and cycles do to the capacity. Plain Python that can be compiled.
 
 A stress is booked as the years of rest, or the rated cycles, that would cost as much capacity.
 Adding these up is the same as going on from the present loss whenever the stress changes.

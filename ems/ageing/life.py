@@ -1,6 +1,6 @@
 """The damage of a cycle (Balischewski, section 3.2.3), and the capacity that ageing leaves.
 
-Everything above `make_life` is plain Python that numba can compile.
+Everything above `make_life` is plain Python that can be compiled.
 """
 
 import math

@@ -3,8 +3,8 @@
 A counter is a flat run of floats: a list in the daemon, a float64 array when compiled. It holds
 the totals of the closed cycles, a stack of confirmed reversals, and the tip: the furthest point
 of the present movement. The tip is confirmed once the SOC has come back by more than the gate.
-Everything from `feed` to `closed_cycles` is plain Python that numba can compile. Compile the
-calling loop with `_nrt=False`: counting references to the array makes `feed` 20 times slower.
+Everything from `feed` to `closed_cycles` is plain Python that can be compiled. Give numba
+`_nrt=False`: counting references to the array makes `feed` 20 times slower.
 """
 
 import math

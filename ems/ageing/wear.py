@@ -1,4 +1,4 @@
-"""What cycling really costs, as a share of the price of a new battery. Numba can compile it.
+"""What cycling really costs, as a share of the price of a new battery. It can be compiled.
 
 A battery that will die of age has cycles to spare, and one more costs only the capacity that it
 takes. Once cycling ends the life early, a cycle costs its whole share of the cycle life.

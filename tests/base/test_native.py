@@ -225,6 +225,10 @@ def calls_numpy(a, b, memory):
     return np.sign(a), b
 
 
+def gives_a_base(a, b, memory):
+    return math.log(a, 2), b
+
+
 def misspells(a, b, memory):
     memory.cuont = a
 
@@ -242,6 +246,7 @@ def mixes_types(a, b, memory):
         (makes_a_list, 1, r"`\[a, b\]` cannot be compiled"),
         (leaves_a_loop, 2, "`break` cannot be compiled"),
         (calls_numpy, 1, r"sign\(\) cannot be compiled"),
+        (gives_a_base, 1, r"log\(\) with 2 arguments cannot be compiled"),
         (misspells, 1, "the memory has no field cuont"),
         (mixes_types, 1, "a variable or a result is not of one type"),
     ],

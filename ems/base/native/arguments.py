@@ -73,7 +73,7 @@ class Arguments:
         flag, nan = isinstance(first, bool | np.bool), first != first
         if all(each != each for each in values) if nan else values.count(first) == len(values):
             if self._tuned and (nan or first in _SWITCHES):
-                kind = bool if flag else int if isinstance(first, int) else float
+                kind = bool if flag else int if isinstance(first, int | np.integer) else float
                 return _constant, kind, repr(float(first))
             values = [first]
         return _number, self._number_at(*values), len(values) > 1, flag

@@ -10,10 +10,10 @@ from contextlib import suppress
 from functools import partial, reduce
 from typing import Any
 
-from ems.base.native.code import Code, Kind, Value, kind_of
+from ems.base.native.code import Code, Kind, Unsupported, Value, kind_of
 
 _ON_FLAGS = {operator.and_: "and", operator.or_: "or", operator.xor: "xor"}
-_LIBRARY = "exp expm1 log log1p log2 log10 pow hypot sin cos tan asin acos atan atan2 tanh"
+_LIBRARY = {1: "exp expm1 log log1p log2 log10 sin cos tan asin acos atan tanh", 2: "pow atan2"}
 
 
 def apply(code: Code, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -86,6 +86,8 @@ def _intrinsic(name: str, code: Code, *arguments: Any) -> Value:
 
 def _library(name: str, code: Code, *arguments: Any) -> Value:
     """The C library's function, which Python calls too, for one lane after the other."""
+    if name not in _LIBRARY.get(len(arguments), "").split():
+        raise Unsupported(f"{name}() with {len(arguments)} arguments cannot be compiled")
     kind, names = _numbers(code, arguments)
     code.piece.harmless = False  # too slow to call for nothing
     if not kind.varies:
@@ -176,5 +178,5 @@ FUNCTIONS: dict[Any, Callable[..., Any]] = {
 }
 for _name in ("sqrt", "floor", "ceil", "trunc", "fabs", "copysign"):
     FUNCTIONS[getattr(math, _name)] = partial(_intrinsic, _name)
-for _name in _LIBRARY.split():
+for _name in " ".join(_LIBRARY.values()).split():
     FUNCTIONS[getattr(math, _name)] = partial(_library, _name)

@@ -122,7 +122,7 @@ class Code:
         if not flag.kind.varies:
             return flag.name
         name, count = flag.name, self.lanes
-        while count > _REGISTER:  # left to itself, LLVM would pack them with slow shuffles
+        while count % (2 * _REGISTER) == 0:  # LLVM would pack the registers with slow shuffles
             whole, count = f"<{count} x i64> {name}", count // 2
             places = [", ".join(f"i32 {at + x}" for x in range(count)) for at in (0, count)]
             low, high = (

@@ -79,6 +79,16 @@ class Replay:
         feed(self.state.counter, life, soc)
         self._bound: tuple[History, kernel.Model, Callable[[int, int], None]] | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Machine code and its addresses mean nothing to a copy."""
+        return vars(self) | {"_bound": None}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        if self.compile:  # a copied record has no array behind it for compiled code to write to
+            *memories, fade = (np.array([x])[0] for x in (*self.state.memories, self.state.fade))
+            self.state = self.state._replace(memories=tuple(memories), fade=fade)
+
     def advance(self, last: int | None = None) -> "Replay":
         """Run up to the row `last`, or to the end."""
         last = self._rows if last is None else min(last, self._rows)

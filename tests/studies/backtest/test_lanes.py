@@ -1,5 +1,7 @@
 """Each kind of compiled code leaves the state that plain Python leaves."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -93,6 +95,13 @@ def test_code_that_is_tuned_for_a_long_run_agrees(tmp_path, monkeypatch, priorit
     monkeypatch.setattr(replay, "_WORTH_TUNING_STEPS", 0)
     run = Replay(*case(tmp_path, priority, 60.0)).advance(37).advance()
     np.testing.assert_array_equal(run.state.uses, assert_as_in_python(run).state.uses)
+
+
+def test_a_copy_of_a_run_goes_on_by_itself(tmp_path):
+    run = Replay(*case(tmp_path, STACKS[0])).advance(50)
+    before = numbers(run)
+    assert_as_in_python(pickle.loads(pickle.dumps(run)).advance())
+    np.testing.assert_array_equal(numbers(run), before)
 
 
 def test_a_new_order_of_priorities_compiles_nothing(tmp_path):
