@@ -41,7 +41,7 @@ def ask(
     export_cap_kw: float = inf,
     reactive_kvar_kw: float = 0.0,
 ) -> Claim:
-    """A function, because compiled code ignores the defaults of a NamedTuple."""
+    """Whatever is not given leaves the band as it is."""
     return Claim(
         low_kw,
         high_kw,

@@ -1,4 +1,4 @@
-"""Compiles the project's plain Python with numba, so that studies run the daemon's own code."""
+"""Compiles the project's plain loops over arrays with numba. The backtest uses `native`."""
 
 import hashlib
 from collections.abc import Callable, Sequence
