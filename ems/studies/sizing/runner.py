@@ -34,7 +34,7 @@ _WITH_POWER = {
 }
 _WITH_CAPACITY = {"capacity_kwh", "reserve_kwh", "throughput_mwh"}
 _MOST_OUTSIDE = 0.01  # of the time, outside the corridor
-_WORTH_LANES_STEPS = 3e7  # in all; fewer are run before their code for lanes is compiled
+_WORTH_LANES_STEPS = 1e8  # in all; fewer are run before the code for their lanes is compiled
 _TASK_STEPS = 2_000_000  # enough to repay the way to another process
 
 
