@@ -4,6 +4,7 @@ import math
 import threading
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -130,4 +131,5 @@ _solvers = _Solvers()
 
 def solver_for(rows: int) -> Solver:
     """Each thread has one of each kind, whose programme lasts until the next is loaded."""
-    return _solvers.small if rows <= MOST_ROWS else _solvers.large
+    compiles = not numba.config.DISABLE_JIT
+    return _solvers.small if compiles and rows <= MOST_ROWS else _solvers.large
