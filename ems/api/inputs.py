@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -110,7 +111,8 @@ def as_series(data: Series | Data) -> Series:
 
 
 def check_step(step_s: float | None, least_s: float = 0.0) -> None:
-    if step_s is not None and not (0 < step_s < math.inf and step_s >= least_s):
+    fits = isinstance(step_s, Real) and 0 < step_s < math.inf and step_s >= least_s
+    if step_s is not None and not fits:
         raise InputError(f"step_s {step_s!r} is no length of time; give seconds above zero")
 
 

@@ -84,3 +84,24 @@ def test_data_of_other_steps_are_lined_up_with_each_other_and_with_files(write):
     columns = ems.read_series([ems.make_series(hourly), prices]).columns
     assert columns["load_kw"].tolist() == LOAD[4:12].tolist()
     assert (columns["pv_kw"][[3, 4]].tolist(), columns["price_eur_mwh"][4]) == ([1, 2], 60)
+
+
+def test_local_times_from_a_quarter_past_midnight_to_midnight_are_ends_as_in_a_file():
+    day = frame().iloc[:96].shift(freq="15min")
+    series = ems.make_series(day)
+    assert series.start_s == epoch(AXIS["start"]) and "the end of each" in series.notes[0]
+    starts = ems.make_series(day, stamps="start").as_frame().tz_convert("Europe/Berlin")
+    assert ems.make_series(starts).start_s == epoch(AXIS["start"]) + 900
+
+
+def test_a_frame_from_pvlibs_reader_of_pvgis_keeps_its_conventions():
+    times = pd.date_range("2023-06-01 09:10", periods=3, freq="h", tz="UTC", name="time")
+    hours = pd.DataFrame({"P": [3e3, 6e3, 6e3], "solar_elevation": 50.0, "temp_air": 20.0}, times)
+    series = ems.make_series(hours)
+    assert series.start_s == epoch("2023-06-01T09:00Z")
+    assert series.columns["pv_kw"] == pytest.approx([4, 6, 6])
+
+
+def test_a_step_that_is_no_number_is_refused_with_the_cure():
+    with pytest.raises(ems.InputError, match="give seconds"):
+        ems.make_series({"load_kw": LOAD}, start=TIMES[0], step_s=pd.Timedelta("15min"))

@@ -101,3 +101,13 @@ def test_events_with_a_duration(read, header, length):
     rows = (f"14.01.2025 {hour}:00;{length};60" for hour in (10, 11))
     limits = read([f"Start;{header};Stufe %", *rows]).columns["limit_pct"]
     assert limits.tolist() == [60, 60, 100, 100, 60, 60]
+
+
+def test_a_column_that_steps_once_by_anothers_value_is_no_counter(read):
+    lines = meter("Zeit;Last [kW];Erzeugung [kW]", ["35;0", "40;40", "38;40", "41;40"])
+    assert read(lines, "to=load_kw").start_s == epoch(START)
+
+
+def test_json_behind_a_comment_is_named_as_json(refusal):
+    lines = ["# fetched on Monday", '[{"time": "2025-01-14T00:00Z", "load_kw": 4}]']
+    assert "line 1: JSON allows no comments" in refusal(lines)

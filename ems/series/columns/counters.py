@@ -77,7 +77,8 @@ def steps_of(table: Table, totals: Floats) -> Floats:
 
 
 def _agree(steps: Floats, values: Floats) -> bool:
-    moved = (steps > 0) & ~np.isnan(values)
+    """A true total also moves whenever there is a value."""
+    moved = ((steps > 0) | (values > 0)) & ~np.isnan(steps + values)
     return bool(moved.any() and np.isclose(steps[moved], values[moved], rtol=0.01).mean() > 0.9)
 
 

@@ -15,7 +15,9 @@ _OWN_USE = r"^e ?(user|load|solar|frgrid|batdis|batch)\b"
 
 
 def with_model_conventions(table: Table, site_zone: str) -> Table:
-    if table.headed("^h sun$") or (table.headed("^p$") and _begins(table, rb"\d{8}:\d{4}$")):
+    # pvlib's reader calls the height of the sun solar_elevation.
+    marked = table.headed("^solar elevation$") or _begins(table, rb"\d{8}:\d{4}$")
+    if table.headed("^h sun$") or (table.headed("^p$") and marked):
         return _pvgis(table)
     if re.match(r"(?i)\W*pvsyst\b", table.title) or table.headed(r"^e grid\b"):
         return _pvsyst(table, site_zone)

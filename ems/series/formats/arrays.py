@@ -48,7 +48,9 @@ def tables_of(
         frame = data if data.ndim == 2 else data.to_frame()
         index = frame.index.to_timestamp() if hasattr(frame.index, "to_timestamp") else frame.index
         timed = index.dtype.kind == "M" or (len(index) and is_dated(str(index[0])))
-        columns = [*[("time", index)] * bool(timed), *frame.items()]
+        # Only our own heading promises that the times are starts.
+        heading = "time" if index.name == "time" else "timestamp"
+        columns = [*[(heading, index)] * bool(timed), *frame.items()]
         source.notes += sample_label(frame.attrs.get("notes", ()))
         return [_table(columns, source, axis, zoned)]
     if not isinstance(data, Mapping):
@@ -93,7 +95,7 @@ def _table(
 
 def _cells(source: Source, name: Any, values: Any) -> Cells:
     if getattr(getattr(values, "dtype", None), "tz", None):
-        return _stamps(np.asarray(values.array.tz_convert(None)), in_utc=True)
+        return _zoned_stamps(values.array)
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(values.mask, np.nan, values.data)
     try:
@@ -109,6 +111,17 @@ def _cells(source: Source, name: Any, values: Any) -> Cells:
         return np.where(np.isnan(numbers), b"", numbers.astype("S24"))
     texts = ("" if str(each) in ("None", "nan", "<NA>", "NaT") else str(each) for each in array)
     return to_columns([[each] for each in texts], 1)[0]
+
+
+def _zoned_stamps(times: Any) -> Cells:
+    """On their own clock, whose midnights tell whether they mark starts or ends."""
+    local, utc = np.asarray(times.tz_localize(None)), np.asarray(times.tz_convert(None))
+    known = ~np.isnat(utc)
+    minutes = np.where(known, (local - utc).astype("m8[m]").astype(np.int64), 0)
+    offsets, which = np.unique(minutes, return_inverse=True)
+    texts = np.array([f"{'+-'[x < 0]}{abs(x) // 60:02}:{abs(x) % 60:02}" for x in offsets.tolist()])
+    stamps = _stamps(utc + minutes.astype("m8[m]"), in_utc=False)
+    return np.where(known, np.char.add(stamps, texts.astype("S6")[which]), b"")
 
 
 def _stamps(times: Any, in_utc: bool) -> Cells:

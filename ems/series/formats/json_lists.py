@@ -20,6 +20,8 @@ def read(source: Source, data: bytes) -> Table:
         units = _units(source, len(data), document, found) if found else []
     except json.JSONDecodeError as error:
         problem = f"the JSON is broken ({error.msg}); fetch it again"
+        if error.doc.startswith(("#", "//"), error.pos):
+            problem = "JSON allows no comments; remove this one"
         raise source.error(problem, line=error.lineno) from None
     except (RecursionError, ValueError):
         found = None

@@ -18,7 +18,7 @@ BINARY_FORMATS = {
 TEXT_FORMATS = {
     "entsoe_xml": rb"\s*<[?!a-zA-Z]",
     "mscons": rb"\s*(UNA\W{6}|UNB\+)",
-    "json_lists": rb"\s*(\{|\[\s*[\[{\]])",
+    "json_lists": rb"\s*((#|//)[^\n]*\n\s*)*(\{|\[\s*[\[{\]])",
 }
 
 
