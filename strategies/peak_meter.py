@@ -60,7 +60,7 @@ def _add_import(quarter: QuarterHour, view: View, span_s: float) -> None:
     if span_s > 0:
         quarter.metered_s += span_s
         quarter.import_kws += max(view.grid_kw, 0.0) * span_s
-        quarter.unshaved_kws += max(view.grid_kw + view.setpoint_kw, 0.0) * span_s
+        quarter.unshaved_kws += max(view.grid_kw + view.setpoint_kw - view.unsent_kw, 0.0) * span_s
 
 
 def _close_quarter(quarter: QuarterHour, period: BillingPeriod) -> None:

@@ -85,6 +85,7 @@ class View(NamedTuple):
     wear_share: float = 1.0  # of the battery's `wear_eur_mwh` that a cycle costs at present
     share_kw: float = 0.0  # the part of `setpoint_kw` that was shares
     ac_room_kw: float = inf  # what PV leaves of hybrid inverters' rating; below 0 it is clipped
+    unsent_kw: float = 0.0  # what the battery's power lacks of `setpoint_kw` while observing
 
 
 def surplus_kw(view: View) -> float:

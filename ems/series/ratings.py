@@ -13,6 +13,7 @@ _OVERLOAD = 1.3  # bright edges of clouds take a plant a little above its rating
 # that are taken for kW stay below 0.25.
 _LEAST_PEAKS = ((180, 0.3), (7, 0.01))
 _LOAD_RATIO = 200  # between a load and a battery that serves it; MW for kW makes 1,000
+_HOUSEHOLD_KW = 1.0
 
 
 def against_ratings(
@@ -37,6 +38,12 @@ def against_ratings(
         tiny = not plants and 0 < peak_kw < battery_kw / _LOAD_RATIO
         if tiny or peak_kw > battery_kw * _LOAD_RATIO:
             yield _misfit("load_kw", peak_kw, "battery.power_kw", battery_kw)
+        elif not plants and 0 < peak_kw < _HOUSEHOLD_KW:  # a guessed battery fits any slip
+            yield _(
+                "the highest load_kw is only {peak_kw:,.3g} kW, which is less than a household's; "
+                "check the file's unit (unit=), or scale a normalised profile (yearly_kwh=)",
+                peak_kw=peak_kw,
+            )
 
 
 def _misfit(column: str, peak_kw: float, key: str, rated_kw: float) -> str:

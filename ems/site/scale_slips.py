@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
+from ems.base.texts import _, joined
 from ems.site.site import Site
 
 
@@ -25,7 +26,7 @@ _KILO = {"MW": 1e3, "W": 1e-3}
 _UNITS = {  # the first ending that fits counts
     "eur_mwh": _Unit(1, 3000, {"EUR/kWh": 1e3, "ct/kWh": 10}),
     "eur_mvarh": _Unit(0.5, 1000, {"EUR/kvarh": 1e3}),
-    "eur_mw_h": _Unit(0.2, 500, {"EUR/kW": 1e3, "EUR/MW a year": 1 / 8760}),
+    "eur_mw_h": _Unit(0.2, 500, {"EUR/kW": 1e3, _("EUR/MW a year"): 1 / 8760}),
     "eur_kwh": _Unit(5, 5000, {"EUR/MWh": 1e-3, "EUR/Wh": 1e3}),
     "eur_kw": _Unit(1, 3000, {"EUR/MW": 1e-3, "EUR/W": 1e3}),
     "kw_min": _Unit(0.005, 6000, {"MW/min": 1e3, "W/min": 1e-3}, "power_kw"),
@@ -35,12 +36,12 @@ _UNITS = {  # the first ending that fits counts
     "kvar": _Unit(0.002, 20, {"Mvar": 1e3, "var": 1e-3}, "power_kw"),
     "kwh": _Unit(0.002, 10, {"MWh": 1e3, "Wh": 1e-3}, "capacity_kwh"),
     "mwh": _Unit(0, 50, {"kWh": 1e-3}, "capacity_kwh"),
-    "pct": _Unit(1, inf, {"parts of 1": 100}),
+    "pct": _Unit(1, inf, {_("parts of 1"): 100}),
     "mhz": _Unit(1, inf, {"Hz": 1e3}),
     "c": _Unit(0, 90, {}),
 }
-_LONG_S = _Unit(61, inf, {"minutes": 60})
-_DAILY_S = _Unit(61, inf, {"hours": 3600})
+_LONG_S = _Unit(61, inf, {_("minutes"): 60})
+_DAILY_S = _Unit(61, inf, {_("hours"): 3600})
 _SMALL_KW = _Unit(1e-4, 2, _KILO, "power_kw")
 
 
@@ -58,7 +59,7 @@ _KEYS = {
     "deviation_fee_eur_mwh": _like("eur_mwh", 0.1),
     "energy_up_eur_mwh": _like("eur_mwh", 1, 15_000),
     "energy_down_eur_mwh": _like("eur_mwh", 1, 15_000),
-    "offer_eur": _Unit(20, 10_000, {"thousands": 1e3, "millions": 1e6}, "capacity_kwh"),
+    "offer_eur": _Unit(20, 10_000, {_("thousands"): 1e3, _("millions"): 1e6}, "capacity_kwh"),
     "generation_kw": _like("kw", 0.05, 500),
     "limit_kw": _like("kw", 0.05, 500),
     "max_import_kw": _like("kw", 0.03, 500),
@@ -84,10 +85,10 @@ _KEYS = {
     "recovery_s": _DAILY_S,
     "restore_s": _DAILY_S,
     "window_s": _DAILY_S,
-    "start_timeout_s": _Unit(0, 1800, {"milliseconds": 1e-3}),
-    "low_use_h": _Unit(10, inf, {"thousands": 1e3}),  # 2.500, as Germans write it
-    "full_load_h": _Unit(10, inf, {"thousands": 1e3}),
-    "cycles": _Unit(50, inf, {"thousands": 1e3}),
+    "start_timeout_s": _Unit(0, 1800, {_("milliseconds"): 1e-3}),
+    "low_use_h": _Unit(10, inf, {_("thousands"): 1e3}),  # 2.500, as Germans write it
+    "full_load_h": _Unit(10, inf, {_("thousands"): 1e3}),
+    "cycles": _Unit(50, inf, {_("thousands"): 1e3}),
 }
 # The unit of each column in a list of rows. A column is judged by its largest value.
 _PERCENT = _like("pct", 1.6)
@@ -109,11 +110,14 @@ def scale_slips(site: Site) -> list[str]:
     battery = site.battery
     hours = battery.capacity_kwh / battery.power_kw
     sound = _HOURS[0] <= hours <= _HOURS[1]
-    text = (
-        f"battery.capacity_kwh = {battery.capacity_kwh:.10g} lasts {hours:.3g} hours at "
-        f"battery.power_kw = {battery.power_kw:.10g}. Check that they are in kWh and kW"
+    text = _(
+        "battery.capacity_kwh = {kwh} lasts {hours:.3g} hours at battery.power_kw = {kw}. "
+        "Check that they are in kWh and kW",
+        kwh=f"{battery.capacity_kwh:.10g}",
+        hours=hours,
+        kw=f"{battery.power_kw:.10g}",
     )
-    found = [] if sound else [text]
+    found: list[str] = [] if sound else [text]
     for place, value, unit in _numbers(site, ""):
         if value and (sound or not unit.beside):  # a wrong battery would put the blame on all
             found += _judge(site, place, value, unit)
@@ -154,11 +158,14 @@ def _judge(site: Site, place: str, value: float, unit: _Unit) -> Iterator[str]:
 
     if usual(value):
         return
-    text = f"{place} is unusually {'small' if abs(value) < unit.low * base else 'large'}"
-    text += f" beside battery.{unit.beside} = {base:.10g}" if unit.beside else ""
-    cures = (
-        f"If that is in {name}, write {value * worth:.10g}"
+    size = _("unusually small") if abs(value) < unit.low * base else _("unusually large")
+    text = _("{place} is {size}", place=place, size=size)
+    if unit.beside:
+        other = f"battery.{unit.beside} = {base:.10g}"
+        text = _("{place} is {size} beside {other}", place=place, size=size, other=other)
+    cures = (  # the numbers keep the point that the site file needs
+        _("If that is in {unit}, write {number}", unit=name, number=f"{value * worth:.10g}")
         for name, worth in unit.others.items()
         if usual(value * worth)
     )
-    yield f"{text}. {next(cures, 'Check its unit')}"
+    yield joined(". ", [text, next(cures, _("Check its unit"))])

@@ -47,3 +47,9 @@ def test_a_backtest_warns_of_it(tmp_path):
     site = make_site(tmp_path, site={"generation_kw": 1000})
     history = lay_out(site, Series(0, 900, {"pv_kw": np.full(4, 8e5)}))
     assert "the highest pv_kw is 800,000 kW" in history.warnings[-1]
+
+
+def test_a_load_below_any_households_is_named_even_if_the_battery_was_guessed_from_it():
+    series = Series(0, 3600, {"load_kw": np.linspace(0, 0.35, 24 * 7)})
+    (warning,) = against_ratings(series, None, battery_kw=0.09)
+    assert "0.35 kW" in warning and "yearly_kwh=" in warning

@@ -168,6 +168,9 @@ class Controller:
         self, now_s: float, time_s: float, metered: Metered, rates: Rates, last: Cycle | None
     ) -> View:
         pool = power_sharing.pool(self._battery, self._losses, self.units)
+        unsent_kw = 0.0
+        if last and self.observing:
+            unsent_kw = last.decision.setpoint_kw - power_sharing.measured_kw(self.units, 0.0)
         return View(
             time_s=time_s,
             step_s=self._cycle_s,
@@ -189,6 +192,7 @@ class Controller:
             wear_share=max(unit.ageing.wear_share for unit in self.units),
             share_kw=last.decision.share_kw if last else 0.0,
             ac_room_kw=-sum(unit.clipped_kw for unit in self.units) or inf,
+            unsent_kw=unsent_kw,
         )
 
     def _inputs(self, now_s: float, time_s: float, metered: Metered) -> InputValues:

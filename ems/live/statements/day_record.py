@@ -16,6 +16,7 @@ from ems.live.cycle.controller import Controller
 from ems.live.cycle.status import unit_report
 from ems.live.saved_state import named_numbers, numbers, restore
 from ems.live.statements.periods import day_at
+from strategies.peak_meter import PeakMeter
 
 KIND = "day"  # of its entries, and the key of its saved state
 HEALTH = ("full_cycles", "soh_index", "capacity_pct", "bms_soh_pct", "measured_capacity_pct")
@@ -116,8 +117,11 @@ class DayRecord:
             day.add(f"full_cycles {name}", report["full_cycles"] - self._cycles[name])
             self._cycles[name] = report["full_cycles"]
             levels |= {f"{key} {name}": report[key] for key in HEALTH}
-        peaks = self._controller.stack.tallies().get("peak_shaving", {})
-        levels |= {name: peaks.get(name) for name in ("peak_kw", "unshaved_peak_kw")}
+        for meter in self._controller.stack.memories:
+            if isinstance(meter, PeakMeter):
+                # The cycle that closes a day may have opened the next billing period.
+                period = meter.period if meter.period.start_s <= day.last_s else meter.previous
+                levels |= {"peak_kw": period.peak_kw, "unshaved_peak_kw": period.unshaved_peak_kw}
         day.levels |= {k: round(v, 6) for k, v in levels.items() if v is not None and isfinite(v)}
 
     def _add_books(self, day: _Day) -> None:

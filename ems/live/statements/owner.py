@@ -83,7 +83,11 @@ def _peak(books: Books) -> Iterator[Sheet]:
         Column("peak_kw", _("With the battery, kW"), 1),
         Column("unshaved_peak_kw", _("Without the battery, kW"), 1),
     )
-    note = _("These are the highest quarter hours of the billing period, up to the month's end.")
+    note = _(
+        "These are the highest quarter hours of the billing period, up to the month's end. They "
+        "count only while the controller runs, so the bill may show more. The demand charge "
+        "that the battery saves is not part of the gain."
+    )
     if "peak_kw" in books.levels:
         row = [books.levels.get(each.key) for each in columns]
         yield Sheet(_("Peak import"), columns, [row], [note], as_figures=True)

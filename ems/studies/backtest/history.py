@@ -17,6 +17,7 @@ from ems.series import Series
 from ems.series.model import Floats
 from ems.series.ratings import against_ratings
 from ems.site import Site
+from ems.site.scale_slips import scale_slips
 from ems.site.site import build_stack
 from ems.site.sun import DAY_S, SunTimes
 from ems.studies.backtest import kernel
@@ -139,6 +140,7 @@ def lay_out(site: Site, series: Series, step_s: float | None = None) -> History:
     warnings = tuple(caveats(site, given, row_s, axis.step_s, ordered_kwh))
     warnings += above_import_cap(site, series, load_kw - available_kw, import_cap_kw)
     warnings += tuple(against_ratings(series, site.site.generation_kw, site.battery.power_kw))
+    warnings += tuple(scale_slips(site))
     notes = (*series.notes, *warnings, *unused(Run(site, given, axis.step_s)))
     return History(series, axis, columns, *at_generator_kwh, warnings, notes)
 

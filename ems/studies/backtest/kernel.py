@@ -194,6 +194,7 @@ def _view(
         state.now[WEAR_SHARE],
         share_kw,
         inf,
+        0.0,
     )
 
 

@@ -77,6 +77,6 @@ async def test_on_a_german_phone_downloads_carry_the_language_and_the_token(tmp_
             await shows(page, "Oktober 2018", "496,00 €")
             await expect(page.locator("#period-figures")).to_contain_text("Erzeugt496,0 MWh")
             await expect(page.locator("#statement-list h3").first).to_have_text("Eigentümerbericht")
-            name, text = await downloaded(page, "Energie und Geld als CSV")
+            name, text = await downloaded(page, "Energie und Erlöse als CSV")
             assert name == "books-2018-10.csv" and '\n"01.10.2018";1;0,25;0,75;' in text
             assert await page.evaluate("document.documentElement.scrollWidth") == 390

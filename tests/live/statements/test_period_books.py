@@ -32,7 +32,6 @@ TRADER = {
     "battery": {"capacity_kwh": 8000, "auxiliary_kw": 0, "soc_start_pct": 80},
     "tariff": {"export_eur_mwh": 40, "import_eur_mwh": 200},
     "control": {"priority": ["intraday"], "cycle_s": 60, "revert_s": 300},
-    "strategies": None,
 }
 SELLING = {"load_kw": 0.0, "inputs": {"signal_kw": 600.0, "intraday_eur_mwh": 100.0}}
 
@@ -301,3 +300,37 @@ def test_a_leap_year_has_every_day_once(tmp_path):
         year = read(store, "2020", at("2021-01-03T00:00+01:00"))
     assert year.figures()["gain_eur"] == 7 * 496 + 4 * 465 + 435
     assert (year.figures()["recorded_s"], year.notes) == (366 * 86400, "")
+
+
+SHAVER = {
+    "control": {"priority": ["peak_shaving"]},
+    "tariff": {"demand_eur_kw": 12, "billing_period": "month", "grid_charging": True},
+    "strategies": {"peak_shaving": {"limit_kw": 400, "lag_s": 0}},
+}
+
+
+def owners_peaks_kw(rig, name):
+    rig.store.flush()
+    month, now_s = period_of(name, ZONE), rig.utc_s()
+    found = rig.store.read(lambda db: owner.gather(db, rig.site, month, now_s))
+    return next(x.rows[0] for x in owner.sheets(rig.site, found, now_s) if x.title == "Peak import")
+
+
+@pytest.mark.slow
+async def test_a_month_keeps_its_peak_when_the_billing_period_ends_with_it(tmp_path):
+    async with trader(tmp_path, "2019-06-30T23:20+02:00", **SHAVER) as rig:
+        await rig.run(25, load_kw=500.0, available_kw=0.0)
+        await rig.run(15, load_kw=600.0)  # the very last quarter hour
+        await rig.run(25, load_kw=100.0)
+        rig.recording.close()
+        assert owners_peaks_kw(rig, "2019-06") == approx([400, 600], abs=15)
+        assert owners_peaks_kw(rig, "2019-07")[1] == approx(100, abs=35)
+
+
+@pytest.mark.slow
+async def test_an_observer_claims_no_shaved_peak(tmp_path):
+    async with trader(tmp_path, "2019-06-03T12:00+02:00", observing=True, **SHAVER) as rig:
+        await rig.run(20, load_kw=500.0, available_kw=0.0)
+        rig.recording.close()
+        with_battery, without = owners_peaks_kw(rig, "2019-06")
+        assert with_battery > 450 and without == approx(with_battery)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ems.base.errors import InputError
+from ems.base.texts import translated
 from ems.cli.analysis.size import size
 from ems.cli.plant.init import init
 from ems.reports.sizing.site_file import site_file_text
@@ -153,3 +154,14 @@ def test_the_starter_site_on_a_factorys_load_points_to_peak_shaving(tmp_path, ca
     init(tmp_path)
     size([str(write_series(tmp_path / "meter.csv", two_tier_peak()))], tmp_path / "site.toml")
     assert "these data also allow peak_shaving" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_slip_of_scale_is_a_warning_of_the_sizing_and_the_backtest():
+    given, series = Given(import_eur_mwh=0.25), series_of(**LOAD)
+    sizing = survey(series, given, asked_for([20], [40]), jobs=1)
+    slip = "tariff.import_eur_mwh = 0.25 is unusually small. If that is in EUR/kWh, write 250"
+    assert slip in sizing.notes and slip not in sizing.asides
+    notes = backtest(recommended_site(sizing), series).notes
+    assert slip in notes
+    assert "0.25 ist ungewöhnlich klein" in " ".join(translated(notes, "de"))
