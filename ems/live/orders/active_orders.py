@@ -230,10 +230,11 @@ class Orders:
     def _renew(self, order: Order) -> Order | None:
         """The same value again without an id only moves the expiry."""
         last = next(self._book.of_same_owner(order), None)
+        if order.input == "manual_kw":  # each is audited, and a lasting stop has no slots
+            return None
         if not (last and last.slots) or last.scheduled or last.id or order.id:
             return None
-        same = (last.slots[0][2], last.source) == (order.slots[0][2], order.source)
-        if order.input == "manual_kw" or not same:
+        if (last.slots[0][2], last.source) != (order.slots[0][2], order.source):
             return None
         # The batch that is due anyway saves a short step, as a value written each second makes.
         last.saving |= abs(order.slots[0][1] - last.slots[0][1]) > _SAVE_S

@@ -151,3 +151,22 @@ async def test_a_reset_that_came_to_nothing_starts_nothing_later(tmp_path):
         await rig.controller.devices["inverter"].driver.reset_trip()  # as somebody does on site
         assert (await rig.run(20))[-1] == 0
         assert "is not running" in rig.status["alarms"][0]["text"]
+
+
+@pytest.mark.parametrize("stop", [{}, {"id": "s"}, {"valid_until": "2019-06-01T11:30:00Z"}])
+async def test_a_stop_ends_manual_power_for_good(tmp_path, stop):
+    async with operated(tmp_path) as (rig, post, banner):
+        await post(MANUAL, {"power_kw": -200, "minutes": 60})
+        assert await rig.run() == [-200]
+        assert (await post("/api/v1/stop", stop))[0] == 200
+        assert (await rig.run(2), await banner()) == ([0, 0], None)
+        assert (await post("/api/v1/resume", {}))[0] == 200
+        assert (await rig.run(3))[-1] == 300
+
+
+async def test_a_lasting_stop_follows_a_timed_one(tmp_path):
+    async with operated(tmp_path) as (rig, post, _):
+        await post("/api/v1/stop", {"valid_until": "2019-06-01T11:30:00Z"})
+        assert (await post("/api/v1/stop", {}))[0] == 200
+        rig.pass_time(3600)
+        assert (await rig.run(3), rig.status["stop"]["until"]) == ([0, 0, 0], None)
