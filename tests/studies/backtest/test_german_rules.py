@@ -255,8 +255,11 @@ def test_a_window_may_be_pasted_with_its_dashes_and_spaces(works):
     ],
 )
 def test_a_rule_that_cannot_work_as_set_is_warned_of(works, tariff, text):
-    assert [text in each for each in lay_out(works(tariff), day(100)).warnings] == [True]
-    assert not lay_out(works(UPPER | LOWER | WINDOWS), day(100)).warnings
+    def warnings(rules):  # with a usual price and limit, which need no warning of their own
+        return lay_out(works(rules | {"import_eur_mwh": 150}, 500), day(100)).warnings
+
+    assert [text in each for each in warnings(tariff)] == [True]
+    assert not warnings(UPPER | LOWER | WINDOWS)
 
 
 @pytest.mark.parametrize(

@@ -151,7 +151,7 @@ def test_a_ramp_costs_what_it_does_in_short_steps(year):
 def test_a_step_that_hides_the_ramp_is_warned_of(site, ramp_kw_s, step_s, warned):
     ramped = site("curtailment", battery={"ramp_kw_s": ramp_kw_s})
     texts = lay_out(ramped, series(pv_kw=[1]), step_s).warnings
-    assert ["with --step 10s" in text for text in texts] == [True] * warned
+    assert ["with --step 10s" in text for text in texts if "hide" in text] == [True] * warned
 
 
 def test_fcr_is_paid_the_price_of_the_series():

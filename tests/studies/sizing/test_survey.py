@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -67,7 +68,7 @@ def test_trading_is_tried_with_two_hours():
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ({"site_file": "site.toml", "demand_eur_kw": 0}, "--demand-eur-kw is for a sizing without"),
+        ({"site_files": [Path("a.toml")], "demand_eur_kw": 0}, "--demand-eur-kw is for a sizing"),
         ({"demand_eur_kw": -1}, "--demand-eur-kw is -1"),
         ({"import_eur_mwh": float("nan")}, "--import-eur-mwh is nan"),
         ({"timezone": "Berlin"}, "--timezone.*Europe/Berlin"),
