@@ -35,6 +35,8 @@ def compiled(function: _Function, classes: Sequence[Any] = (), **options: Any) -
     `classes` are the NamedTuples that it makes or whose methods it calls.
     `options` go to `numba.njit`.
     """
+    if numba.config.DISABLE_JIT:
+        return function
     reached: set[FunctionType] = set()
     _reach(cast(FunctionType, function), reached)
     for cls in classes:
