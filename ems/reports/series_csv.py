@@ -6,12 +6,15 @@ from typing import TextIO
 import numpy as np
 
 from ems.series import Series
+from ems.series.sample_label import HEADER, sample_label
 
 _BLOCK_ROWS = 20_000
 
 
 def write_series(series: Series, file: TextIO, digits: int, **texts: Sequence[str]) -> None:
     """Numbers get so many significant `digits`, and NaN an empty cell. `texts` are more columns."""
+    if sample_label(series.notes):
+        texts[HEADER] = ["yes"] * len(series)
     start_ms, step_ms = round(series.start_s * 1000), round(series.step_s * 1000)
     resolution, form = "ms" if start_ms % 1000 or step_ms % 1000 else "s", f".{digits}g"
     file.write(",".join(["time", *series.columns, *texts]) + "\n")

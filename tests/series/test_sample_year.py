@@ -9,6 +9,7 @@ import ems
 from ems.cli.analysis.backtest import backtest
 from ems.cli.analysis.size import size
 from ems.cli.plant.init import init
+from ems.reports.series_csv import write_series
 from ems.series.ratings import against_ratings
 from ems.series.sample_label import NOTE
 from ems.series.sample_year import sample_year
@@ -42,14 +43,19 @@ def test_every_result_from_the_sample_year_says_so(tmp_path, monkeypatch, capsys
     init(template="peak-shaving", sample=True)
     site, year, week = Path("site.toml"), ["sample-year.csv"], {"end": "2025-01-04"}
     assert "ems backtest site.toml --series sample-year.csv" in capsys.readouterr().out
-    backtest(site, year, report=Path("backtest.html"), **week)
+    backtest([site], year, report=Path("backtest.html"), **week)
     assert "made-up sample year" in capsys.readouterr().out
     size(year, report=Path("sizing.html"), cash_flows=Path("cash.xlsx"), **week)
     assert "made-up sample year" in capsys.readouterr().out
-    backtest(site, year, as_json=True, **week)
+    backtest([site], year, as_json=True, **week)
     assert NOTE in json.loads(capsys.readouterr().out)["notes"]
     for page in ("backtest.html", "sizing.html"):
         assert "(made-up sample data)</h1>" in Path(page).read_text()
     assert NOTE in Path("sizing.toml").read_text()
     assert NOTE in ZipFile("cash.xlsx").read("xl/sharedStrings.xml").decode()
     assert NOTE in ems.make_series(ems.read_series(year, **week).as_frame() * 2).notes
+    backtest([site], year, trace=Path("trace.csv"), **week)
+    assert Path("trace.csv").read_text().partition("\n")[0].endswith(",reason,made-up sample")
+    with Path("copy.csv").open("w") as copy:  # as `ems convert` does
+        write_series(ems.read_series(year, **week), copy, digits=12)
+    assert NOTE in ems.read_series("copy.csv").notes

@@ -71,14 +71,15 @@ def _schema_text() -> str:
 
 def _sample_text(site_text: str) -> str:
     import tomllib
+    from dataclasses import replace
 
     from ems.reports.series_csv import write_series
-    from ems.series.sample_label import HEADER
+    from ems.series.sample_label import NOTE
     from ems.series.sample_year import sample_year
     from ems.site import Site
 
     year, text = sample_year(Site.model_validate(tomllib.loads(site_text))), StringIO()
-    write_series(year, text, digits=8, **{HEADER: ["yes"] * len(year)})
+    write_series(replace(year, notes=(NOTE,)), text, digits=8)
     return text.getvalue()
 
 

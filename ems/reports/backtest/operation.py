@@ -23,7 +23,7 @@ def write_trace(result: Backtest, path: Path) -> None:
     for values in trace.columns.values():
         values[:] = values.round(4) + 0.0  # adding zero turns -0 into 0
     with writing(path) as file:
-        series = Series(trace.start_s, trace.step_s, trace.columns)
+        series = Series(trace.start_s, trace.step_s, trace.columns, result.series.notes)
         write_series(series, file, digits=15, reason=trace.reasons)
 
 

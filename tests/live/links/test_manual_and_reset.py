@@ -170,3 +170,13 @@ async def test_a_lasting_stop_follows_a_timed_one(tmp_path):
         assert (await post("/api/v1/stop", {}))[0] == 200
         rig.pass_time(3600)
         assert (await rig.run(3), rig.status["stop"]["until"]) == ([0, 0, 0], None)
+
+
+async def test_manual_power_outlives_a_restart_but_not_its_time(tmp_path):
+    async with operated(tmp_path, control={"cycle_s": 5}) as (rig, post, _):
+        await post(MANUAL, {"power_kw": -200, "minutes": 5})
+        for down_s, still in ((120, True), (150, False)):
+            await rig.stop()
+            rig.pass_time(down_s)
+            rig.start()
+            assert ((await rig.run(8))[-1] == -200) == still
