@@ -94,7 +94,7 @@ def test_the_manuals_sizing_from_a_frame():
 
 @pytest.mark.slow
 def test_a_sizing_gives_what_the_command_gives(capsys):
-    size(["park.csv"], Path("park.toml"), power="100", capacity="200,400", as_json=True)
+    size(["park.csv"], [Path("park.toml")], power="100", capacity="200,400", as_json=True)
     site, series = ems.load_site("park.toml"), ems.read_series("park.csv")
     sizing = ems.size(site, series, powers_kw=100, capacities_kwh=np.array([200, 400]))
     assert sizing.as_dict()["ranking"] == json.loads(capsys.readouterr().out)["ranking"]

@@ -153,7 +153,7 @@ def test_an_unbuilt_park_is_sized_from_pvgis_and_the_prices_of_another_year(tmp_
 @pytest.mark.slow
 def test_the_starter_site_on_a_factorys_load_points_to_peak_shaving(tmp_path, capsys):
     init(tmp_path)
-    size([str(write_series(tmp_path / "meter.csv", two_tier_peak()))], tmp_path / "site.toml")
+    size([str(write_series(tmp_path / "meter.csv", two_tier_peak()))], [tmp_path / "site.toml"])
     assert "these data also allow peak_shaving" in capsys.readouterr().err
 
 
