@@ -3,11 +3,12 @@
     python -m benchmarks.planned_year
 
 Each sample is the CPU time of `ems.backtest` on the park's year 2019, in a process of its own,
-after two days that load or compile the code. That includes the second run, with foresight.
+after two days that load or compile the code. That includes the second run, with foresight. Today's
+sample is the mean of three runs, so that it meets about as much of the machine's drift.
 
 The released commit counts wear and fade in another way, so the two plan for slightly different
 batteries, and only their cash is compared. Gain and ceiling are compared with what today's model
-gave when it tried every move and planned foresight every six hours. Exits with 1 on a miss.
+gave when it tried every move and planned all hours anew every six. Exits with 1 on a miss.
 """
 
 import json
@@ -25,13 +26,15 @@ import json, sys, time, ems
 site, year = ems.load_site("examples/planned-park.toml"), ems.read_series([sys.argv[1]])
 ems.backtest(site, year.between(year.start_s, year.start_s + 2 * 86400))
 start_s = time.process_time()
-result = ems.backtest(site, year)
-print(json.dumps({"cpu_s": time.process_time() - start_s} | result.as_dict()))
+for _ in range(runs := int(sys.argv[2])):
+    result = ems.backtest(site, year)
+print(json.dumps({"cpu_s": (time.process_time() - start_s) / runs} | result.as_dict()))
 """
 
 
-def year(source):
-    return json.loads(python(source, "-c", WORK, SHARED / "data/sites/park-2019.csv.gz").output)
+def year(source, runs):
+    series = SHARED / "data/sites/park-2019.csv.gz"
+    return json.loads(python(source, "-c", WORK, series, runs).output)
 
 
 def same(title, eur, expected_eur, tolerance):
@@ -42,7 +45,8 @@ def same(title, eur, expected_eur, tolerance):
 
 
 def main(turns):
-    runs = by_turns({"released": partial(year, released()), "today": partial(year, TODAY)}, turns)
+    works = {"released": partial(year, released(), 1), "today": partial(year, TODAY, 3)}
+    runs = by_turns(works, turns)
     then_s, now_s = (median(run["cpu_s"] for run in runs[name]) for name in ("released", "today"))
     print(f"The planned park's year: {now_s:.1f} s, and {then_s:.1f} s in the released commit")
     then, now = runs["released"][0], runs["today"][0]

@@ -22,7 +22,10 @@ from ems.studies.backtest.slots import means_from
 from ems.studies.progress import Progress
 from strategies.plan import SLOT_S
 
-_SURVEY_H = 6  # the hours beyond the next few are forecast anew this often, and at 13:00
+# The hours beyond the next few are planned anew this often, and always at 13:00.
+_SURVEY_H = 6  # if a peak, a warranty or another strategy's memory bears on them
+_FORECAST_SURVEY_H = 12  # a forecast rests on the same hours of past days, so it changes slowly
+_FORESIGHT_SURVEY_H = 24
 
 
 def run_planned(replay: Replay, progress: Progress, foresight: bool) -> None:
@@ -38,8 +41,9 @@ def run_planned(replay: Replay, progress: Progress, foresight: bool) -> None:
         past = Past(generation_kw[:slot], load_kw[:slot], price_eur_mwh[:slot])
         time_s = present.time_s
         if time_s >= due_s or planner.peak_exceeded(present):
-            nothing_new = foresight and due_s > -inf and not planner.depends_on_history
-            due_s = next_turn_s(time_s, 24 if nothing_new else _SURVEY_H)
+            every_h = _FORESIGHT_SURVEY_H if foresight else _FORECAST_SURVEY_H
+            soon = due_s == -inf or planner.depends_on_history
+            due_s = next_turn_s(time_s, _SURVEY_H if soon else every_h)
             if foresight:
                 reach = slot + ceil((HORIZON_S + due_s - time_s) / step_s)
                 given = {name: values[slot:reach] for name, values in columns.items()}
