@@ -34,6 +34,7 @@ class Replanner:
         self._began_s = controller.clock.monotonic_s()
         self._problem: str | None = None
         self._stored_kwh, self._jumps, self._off_kwh = nan, 0, 0.0
+        self._unknown_s = nan  # since when the state of charge has been unknown
         self._rows: dict[float, dict[str, Any]] = {}
         self._read_s = self._period_s = nan
         self._peak_kw = self._high_load_peak_kw = 0.0
@@ -53,6 +54,8 @@ class Replanner:
                 _SOC_JUMP * view.capacity_kwh + 2 * view.battery.power_kw * view.step_s / 3600
             )
             self._jumps += abs(view.stored_kwh - self._stored_kwh) > usual_kwh
+            if isnan(view.stored_kwh) and not isnan(self._stored_kwh):
+                self._unknown_s = clock.monotonic_s()
             self._stored_kwh = view.stored_kwh
         problem = self._problem
         if not self.advice(clock.utc_s()):
@@ -65,6 +68,8 @@ class Replanner:
         now_s = self._controller.clock.monotonic_s()
         if isnan(self._stored_kwh) and now_s - self._began_s < LATE_S:
             return False  # the first readings are still being screened
+        if isnan(self._stored_kwh) and now_s - self._unknown_s < _PAUSE_S:
+            return False  # a gap of a few cycles is no reason to give up the plan
         waited_s = now_s - self._asked_s
         if self._problem and waited_s >= _RETRY_S:
             return True
