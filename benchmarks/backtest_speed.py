@@ -76,7 +76,7 @@ def main():
     for (text, value, side, target), holds in zip(rows, held, strict=True):
         print(f"{text:60}{value:8.2f} {side} {target}: {'holds' if holds else 'MISSED'}")
     rates = f"a year at 1 s, {ours / 1e6:.1f} M steps/s against simses' {peer / 1e6:.3f} M"
-    return verdict(rates, ours / peer, 300, guard=140) and all(held)
+    return verdict(rates, ours / peer, 300, guard=150) and all(held)
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
     python -m benchmarks.sizing_speed
 
 The park's three uses run on 11 powers by 3,123 capacities, as many as in Balischewski's wind
-study. It is the whole `ems size` command on two cores, by the wall clock, after a run that
-compiles. Today's code runs before and after the released commit, and the mean of the two counts.
+study. It is the whole `ems size` command on two cores, by CPU time, after a run that compiles.
+Today's code runs before and after the released commit, and the mean of the two counts.
 Exits with 1 if a target is missed or the runs disagree.
 """
 
@@ -37,9 +37,10 @@ def main():
         print(f"{f'{name}, --jobs {jobs}':20}{run.wall_s:9.1f}{run.cpu_s:9.1f}{run.mib:6.0f}")
     before, then, after, alone = runs
     two_s, mib = mean((before.wall_s, after.wall_s)), max(x.mib for x in (before, after, alone))
+    cpu_s = mean((before.cpu_s, after.cpu_s))
     held = [
-        verdict("against the released commit", then.wall_s / two_s, 5, guard=2),
-        verdict("two cores against one", alone.wall_s / two_s, 1.6),
+        verdict("against the released commit", then.cpu_s / cpu_s, 5, guard=2),
+        verdict("two cores against one, by the wall clock", alone.wall_s / two_s, 1.7),
     ]
     counts = {json.loads(run.output)["candidates"] for run in runs}
     checks = {
