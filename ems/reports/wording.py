@@ -1,6 +1,7 @@
 """Numbers and names as people read them, in reports and in the terminal."""
 
 import math
+import re
 from collections.abc import Collection
 
 from ems.base.texts import Text, _, declared, joined, with_names
@@ -63,4 +64,6 @@ def as_sentence(note: str, strategies: Collection[str]) -> str:
     """A note with its capital and its full stop. A strategy that opens it gets its title."""
     if (first := note.partition(" ")[0]) in strategies:
         return Text("{note}.", note=with_names(note, lambda x: label(x) if x == first else x))
+    if re.match(r"[a-z_]+\.[a-z_]", note):  # a key of the site file
+        return Text("{note}.", note=note)
     return Text("{note!u}.", note=note)

@@ -182,3 +182,7 @@ def test_the_flag_or_the_variable_sets_the_language_and_the_locale_does_not(tmp_
     assert "The baseline" in done.stdout and '<html lang="en">' in report.read_text()
     done = ems(*command, "--language", "fr")
     assert done.returncode == 2 and "choose en (English) or de (Deutsch)" in done.stderr
+
+
+def test_a_note_that_a_key_opens_keeps_its_spelling():
+    assert as_sentence("tariff.import_eur_mwh is small", []) == "tariff.import_eur_mwh is small."
