@@ -29,7 +29,8 @@ from tests.sites import write_site
 UNITS = "EUR kW kWh MW MWh kVA Mvarh min Hz mHz"
 THE_USERS_WORDS = f"{NAME} Europe Berlin Jan Dec Nummer lfp li ion linear fcr afrr intraday spot"
 # Keys, flags, files, the tables and lists of TOML, and the key behind a setting's meaning.
-CODE = re.compile(r"\w+(?:[_.][a-z]\w*)+|--[a-z-]+|\w+=\w+|\[[^]]*\]|\([a-z]+\)")
+# A line that is quoted from the site file keeps its decimal point.
+CODE = re.compile(r"\w+(?:[_.][a-z]\w*)+(?: = \d+\.\d+)?|--[a-z-]+|\w+=\w+|\[[^]]*\]|\([a-z]+\)")
 
 
 @pytest.fixture(scope="module")
