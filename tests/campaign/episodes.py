@@ -331,7 +331,7 @@ async def window_edge(world):
     trouble = dice.choice(["link", "rebound", "limit"] if sign > 0 else ["link"])
     world.change(world.setting)
     if trouble == "link":
-        world.set_soc(0.5 - sign * dice.uniform(0.40, 0.445))
+        world.set_soc(0.5 - sign * dice.uniform(0.439, 0.446))  # the edge is seconds away
         await world.wait(dice.randint(6, 12))
         world.inject(inverter, dice.choice(["drop", "refuse"]), 12)
         await world.wait(16)
